@@ -13,7 +13,8 @@ from noiseclock.clock.pair.delays import open_record
 from noiseclock.clock.pair.stacks import PairRecord
 from noiseclock.clock.station.account import Recordings
 from noiseclock.clock.station.hours import Gaps, unusual_gaps
-from noiseclock.clock.station.model import Options, Sources, model_network
+from noiseclock.clock.station.model import Verdict, model_network
+from noiseclock.clock.station.search import Options, Sources
 from noiseclock.clock.timeline import Timeline
 from noiseclock.correlation.pair_day import read_substacks
 from noiseclock.correlation.station_day import Recording, read_gaps, read_recording
@@ -22,6 +23,7 @@ from noiseclock.workflow.job import Job
 
 _OF_DELAYS = (
     "template",
+    "reference",
     "type",
     "polarity",
     "phase_rad",
@@ -84,16 +86,24 @@ def main(job: Job) -> None:
         [gaps_of(station) for station in inversion.station.data],
         [recordings_of(station) for station in inversion.station.data],
     )
-    options = Options(**on_rough_time(far, settings))
-    verdicts, warnings = model_network(inversion, timeline, sources, options)
-    verdicts = with_rough_clocks(verdicts, far, as_stamped, timeline, settings)
-    verdicts, doubts = Witnesses(job.input.earthquakes, **job.params.witnesses).amended(
-        verdicts, timeline, settings["min_fault_s"], getattr(job.output, "earthquakes", None)
+    witnesses, least_s = (
+        Witnesses(job.input.earthquakes, **job.params.witnesses),
+        settings["min_fault_s"],
     )
+    options = Options(**on_rough_time(far, settings), unlocked=witnesses.unlocked)
+
+    def whole(fine: list[Verdict]) -> list[Verdict]:
+        return with_rough_clocks(fine, far, as_stamped, timeline, settings)
+
+    def witness(fine: list[Verdict]) -> dict[str, tuple[float, float]]:
+        return witnesses.level_shifts(whole(fine), timeline, least_s) if witnesses.paths else {}
+
+    fine, warnings = model_network(inversion, timeline, sources, options, witness)
+    table = getattr(job.output, "earthquakes", None)
+    verdicts, doubts = witnesses.amended(whole(fine), timeline, least_s, table)
     errors = results.error_dataset(verdicts, timeline, [*doubts, *far.warnings, *warnings])
     write_dataset(errors, job.output.errors, settings)
     results.write_errors(errors, job.output.table)
     write_histories((each.history for each in verdicts), job.output.models, settings)
     write_table(results.event_rows(verdicts), results.EVENT_COLUMNS, job.output.events)
-    syncs = results.sync_rows(verdicts, settings["min_fault_s"])
-    write_table(syncs, results.SYNC_COLUMNS, job.output.syncs)
+    write_table(results.sync_rows(verdicts), results.SYNC_COLUMNS, job.output.syncs)

@@ -15,11 +15,13 @@ from noiseclock.clock.network import gather, invert_network
 from noiseclock.clock.pair.delays import open_record
 from noiseclock.clock.pair.nights import measure_record
 from noiseclock.clock.station.hours import unusual_gaps
-from noiseclock.clock.station.model import Options, Sources, model_network
+from noiseclock.clock.station.model import model_network
+from noiseclock.clock.station.search import Options, Sources
 from noiseclock.clock.timeline import Timeline
 from noiseclock.clock.wording import read_accounts
 from noiseclock.correlation.pair_day import read_substacks
 from noiseclock.settings.clocks import MeasureSettings
+from noiseclock.workflow.parameters import free_clocks, usual_max_sigma_s
 
 BAND_HZ = (0.05, 0.8)
 HEALTHY = ["2D.N2ST", "2D.N2TV", "2D.NBB14"]
@@ -55,6 +57,10 @@ class Outcome:
             tables.write_errors(tables.error_dataset(verdicts, self.timeline, []), errors)
             write_table(tables.event_rows(verdicts), tables.EVENT_COLUMNS, events)
             return read_table(errors), read_table(events)
+
+    def syncs(self):
+        """The rows of `clock_syncs.csv`."""
+        return tables.sync_rows(list(self.verdicts.values()))
 
     def sentence(self, station):
         """What the summary says of a station."""
@@ -106,7 +112,14 @@ def with_faults_on(day, pair, number, errors=None, signs=None, present=None):
 
 
 def run_chain(
-    correlations, reference=(), measure=None, band_hz=BAND_HZ, gaps=None, recordings=None, **options
+    correlations,
+    reference=(),
+    measure=None,
+    band_hz=BAND_HZ,
+    gaps=None,
+    recordings=None,
+    free=(),
+    **options,
 ):
     """`gaps` holds, by station, the start and end in POSIX seconds of each time without data."""
     settings = MeasureSettings(**(measure or {}))
@@ -122,13 +135,14 @@ def run_chain(
     delays = [measure_record(record, settings) for record in records]
     period_s, least_s = 1 / band_hz[1], 0.16 / band_hz[1]
     plain = settings.method == "toolbox"
+    free, reference = free_clocks(free, options.get("syncs", {}), reference)
     inversion = invert_network(
-        gather(delays, stations), timeline, reference, period_s, least_s, plain
+        gather(delays, stations), timeline, reference, period_s, least_s, plain, free
     )
     unrecorded = [_gaps_of(gaps[name], timeline) if gaps else lambda *span: [] for name in stations]
     recorded = [(recordings or {}).get(name, lambda _: None) for name in stations]
     sources = Sources(records.__getitem__, delays.__getitem__, unrecorded, recorded)
-    options = Options(least_s, 660.0, plain, **options)
+    options = Options(least_s, 660.0, usual_max_sigma_s(period_s), plain, free=free, **options)
     verdicts, warnings = model_network(inversion, timeline, sources, options)
     days = (timeline.centres_s - start_s) / DAY_S
     return Outcome(dict(zip(stations, verdicts, strict=True)), warnings, days, delays, timeline)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
 from noiseclock.clock.curves import fit_curve
+
 from noiseclock.clock.numerics import advance
 
 TIME, SIGMA = np.arange(60.0), np.full(60, 0.03)

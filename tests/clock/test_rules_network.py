@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from noiseclock.clock.curves import Wander, fit_curve, fit_shape, partition
 
 from noiseclock.base.times import DAY_S
-from noiseclock.clock.curves import Wander, fit_curve, fit_shape, partition
 from noiseclock.clock.network import LETTERS, Pairs, invert_network
 from noiseclock.clock.numerics import robust_fit
 from noiseclock.clock.timeline import Timeline

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from noiseclock.clock.curves import Shape
+from noiseclock.clock.station.levels import _checked, _symmetric, _unchecked, choose_level
 
 from noiseclock.base.times import DAY_S, HOUR_S
-from noiseclock.clock.curves import Shape
 from noiseclock.clock.numerics import incidence
 from noiseclock.clock.station.account import _is_short, _lost
 from noiseclock.clock.station.clock import Clock, Moment, Part, Series
 from noiseclock.clock.station.events import _turn
 from noiseclock.clock.station.hours import Scores, place_change, unusual_gaps
-from noiseclock.clock.station.levels import _checked, _symmetric, _unchecked, choose_level
 from noiseclock.clock.station.resets import _best_course, resets_of
 from noiseclock.clock.timeline import Timeline
 from tests.clock import chain

@@ -14,7 +14,7 @@ from scipy.ndimage import median_filter
 from noiseclock.archive.holdings import Flags
 from noiseclock.base.errors import counted
 from noiseclock.base.netcdf import to_seconds
-from noiseclock.base.times import DAY_S, HOUR_S, Interval, common, iso_time, length, merged
+from noiseclock.base.times import DAY_S, HOUR_S, Interval, iso_time, merged
 from noiseclock.clock.history import Segment
 from noiseclock.clock.station.events import Event
 from noiseclock.clock.station.model import Verdict
@@ -22,8 +22,6 @@ from noiseclock.clock.timeline import Timeline
 
 # A clock is at rest where its error stays the same for this long.
 _REST_S = 0.9 * DAY_S
-
-
 _SIGMAS = 3.0
 # A logger may take this long to notice that its lock is lost.
 _NOTICED_S = HOUR_S
@@ -37,18 +35,16 @@ _WORDS = {
 }
 
 
-def level_sigma_s(verdict: Verdict) -> float:
-    """How well the constant in a clock's errors is known, or NaN if nothing shows it.
-
-    Where zero is only assumed, that is what the symmetry would still add, with its sigma.
-    """
-    if verdict.level_sigma_s is not None:
-        return verdict.level_sigma_s
-    if verdict.history.level == "reference":
-        return 0.0
-    if verdict.history.level == "sync":
-        return float(verdict.history.sigma_at(verdict.syncs[0][0]))
-    return float(np.hypot(*verdict.symmetry)) if verdict.history.level != "none" else np.nan
+def unsure(verdict: Verdict, level_sigma_s: float) -> Verdict:
+    """Doubt a clock's level by at least this, and with it every error."""
+    rows = replace(verdict.rows, sigma_s=np.maximum(verdict.rows.sigma_s, level_sigma_s))
+    segments = tuple(
+        replace(each, sigma_s=np.maximum(each.sigma_s, level_sigma_s))
+        for each in verdict.history.segments
+    )
+    history = replace(verdict.history, segments=segments)
+    level_sigma_s = float(np.fmax(verdict.level_sigma_s, level_sigma_s))
+    return replace(verdict, rows=rows, history=history, level_sigma_s=level_sigma_s)
 
 
 def remarked(verdict: Verdict, remark: str) -> Verdict:
@@ -71,7 +67,7 @@ def rests_of(verdict: Verdict) -> list[tuple[Interval, float]]:
 def shifted(
     verdict: Verdict, shift_s: float, sigma_s: float, level: str, min_fault_s: float, note: str = ""
 ) -> Verdict:
-    """Add a constant to a clock's errors, and its sigma to theirs."""
+    """Move a clock by an error of the time that was taken as true, and add its sigma to all."""
     rows, history, shift_s = verdict.rows, verdict.history, round(shift_s, 6)
     known = [segment for segment in history.segments if segment.resolved]
     if not known:
@@ -104,7 +100,8 @@ def shifted(
         rows=rows,
         history=replace(history, segments=segments, level=level),
         events=events,
-        syncs=[(*sync[:2], sync[2] + shift_s, sync[3]) for sync in verdict.syncs],
+        syncs=[sync._replace(found_s=sync.found_s + shift_s) for sync in verdict.syncs],
+        level_sigma_s=float(np.hypot(np.nan_to_num(verdict.level_sigma_s), sigma_s)),
     )
 
 
@@ -133,6 +130,7 @@ def overwritten(
         reason=np.where(inside, reason, rows.reason),
         model_s=np.where(inside, error_s, rows.model_s),
         sigma_s=np.where(inside, sigma_s, rows.sigma_s),
+        relative_sigma_s=np.where(inside, sigma_s, rows.relative_sigma_s),
         status=np.where(inside, "interpolated" if new.resolved else "unresolved", rows.status),
     )
     return replace(verdict, rows=rows, history=replace(verdict.history, segments=segments))
@@ -189,35 +187,14 @@ def steady_in_lock(flags: Mapping[str, Flags], inversion: xr.Dataset) -> bool:
     return True
 
 
-def with_flags(verdict: Verdict, flags: Flags, timeline: Timeline, min_fault_s: float) -> Verdict:
-    """Say what the flags show, and let them choose the zero and the times of jumps."""
+def with_flags(verdict: Verdict, flags: Flags, timeline: Timeline) -> Verdict:
+    """Say what the flags show, and let them choose the times of jumps."""
     lost = doubted(flags)
-    verdict = _zero_on_lock(verdict, lost, min_fault_s)
     for number, event in enumerate(verdict.events):
         verdict, event = _explained(verdict, event, lost, timeline)
         events = [*verdict.events[:number], event, *verdict.events[number + 1 :]]
         verdict = replace(verdict, events=events)
     return remarked(verdict, _remark(flags, lost))
-
-
-def _zero_on_lock(verdict: Verdict, lost: Sequence[Interval], min_fault_s: float) -> Verdict:
-    """Where a time without lock is only assumed to be right, take a time with lock instead."""
-    known = [segment for segment in verdict.history.segments if segment.resolved]
-    if verdict.history.level != "first_stretch" or not known:
-        return verdict
-    if not common([(known[0].stamped_s[0], known[0].stamped_s[-1])], lost):
-        return verdict
-    shares: dict[float, list[float]] = {}
-    for span, error_s in rests_of(verdict):
-        shares.setdefault(error_s, []).append(length(common([span], lost)) / (span[1] - span[0]))
-    locked = [error_s for error_s, own in shares.items() if min(own) < 0.5]
-    if not locked or min(map(abs, locked)) < min_fault_s or np.ptp(locked) > min_fault_s:
-        return verdict
-    left_s, sigma_s = verdict.symmetry[0] + locked[0], verdict.symmetry[1]
-    if abs(left_s) > _SIGMAS * sigma_s:
-        return verdict
-    moved = shifted(verdict, -locked[0], 0.0, "flags", min_fault_s)
-    return replace(moved, symmetry=(left_s, sigma_s))
 
 
 def _explained(

@@ -11,7 +11,6 @@ from noiseclock.base.files import PathLike
 from noiseclock.base.netcdf import to_datetime, to_seconds
 from noiseclock.base.text import write_table
 from noiseclock.base.times import iso_time
-from noiseclock.clock.amend import level_sigma_s
 from noiseclock.clock.station.model import Verdict
 from noiseclock.clock.timeline import Timeline
 
@@ -25,6 +24,7 @@ ERROR_COLUMNS = (
     "level",
     "reason",
     "level_sigma_s",
+    "relative_sigma_s",
 )
 EVENT_COLUMNS = (
     *("station", "kind", "start", "end", "value", "sigma"),
@@ -32,13 +32,16 @@ EVENT_COLUMNS = (
 )
 SYNC_COLUMNS = ("station", "time", "given_s", "found_s", "sigma_s", "verdict")
 
+# Where the fit without a sync has a larger sigma than this, nothing else shows that error.
+_UNCHECKED_S = 5.0
+
 
 def error_dataset(
     verdicts: Sequence[Verdict], timeline: Timeline, warnings: Sequence[str]
 ) -> xr.Dataset:
     """The dataset of `clock_errors.nc`."""
     variables: dict[str, Any] = {"level": ("station", [each.history.level for each in verdicts])}
-    for name in ("clock_error_s", "sigma_s", "status", "model_s", "reason"):
+    for name in ("clock_error_s", "sigma_s", "status", "model_s", "reason", "relative_sigma_s"):
         values = np.array([getattr(each.rows, name) for each in verdicts])
         variables[name] = (("station", "time"), values, {"units": "s"} if "_s" in name else {})
     bounds_s = [each.rows.change_bound_s for each in verdicts]
@@ -46,7 +49,11 @@ def error_dataset(
     symmetry_s = np.array([each.symmetry for each in verdicts]).T
     for name, values in zip(("symmetry_s", "symmetry_sigma_s"), symmetry_s, strict=True):
         variables[name] = ("station", values, {"units": "s"})
-    variables["level_sigma_s"] = ("station", list(map(level_sigma_s, verdicts)), {"units": "s"})
+    variables["level_sigma_s"] = (
+        "station",
+        [each.level_sigma_s for each in verdicts],
+        {"units": "s"},
+    )
     variables["remarks"] = ("station", ["\n".join(each.remarks) for each in verdicts])
     coordinates = {
         "station": [each.history.station for each in verdicts],
@@ -59,12 +66,15 @@ def error_dataset(
 def write_errors(errors: xr.Dataset, path: PathLike) -> None:
     """Write `clock_errors.csv`."""
     times = [iso_time(time_s) for time_s in to_seconds(errors.time)]
-    numbers = {name: errors[name].data.round(5) for name in ("clock_error_s", "sigma_s", "model_s")}
+    numbers = {
+        name: errors[name].data.round(5)
+        for name in ("clock_error_s", "sigma_s", "model_s", "relative_sigma_s")
+    }
     columns, levels = (
         numbers | {name: errors[name].data for name in ("status", "reason")},
         errors.level.data,
     )
-    level_sigmas_s = errors.level_sigma_s.data.round(3)
+    level_sigmas_s = errors.level_sigma_s.data.round(4)
     rows = (
         {"station": station, "time": time, "level": levels[row]}
         | {"level_sigma_s": level_sigmas_s[row]}
@@ -87,21 +97,20 @@ def event_rows(verdicts: Sequence[Verdict]) -> list[dict[str, Any]]:
     ]
 
 
-def sync_rows(verdicts: Sequence[Verdict], min_fault_s: float) -> list[Mapping[str, Any]]:
-    """The rows of `clock_syncs.csv`: each given error beside what the noise says."""
+def sync_rows(verdicts: Sequence[Verdict]) -> list[Mapping[str, Any]]:
+    """The rows of `clock_syncs.csv`: each given error beside the fit without it."""
     rows: list[Mapping[str, Any]] = []
     for each in verdicts:
-        for number, (time_s, given_s, found_s, sigma_s) in enumerate(each.syncs):
-            close = abs(found_s - given_s) <= max(3 * sigma_s, min_fault_s / 2)
-            verdict = "unresolved" if np.isnan(found_s) else "agrees" if close else "disagrees"
-            if number == 0 and each.history.level == "sync":
-                verdict = "sets the level"
-            values = (
-                each.history.station,
-                iso_time(time_s),
-                given_s,
-                round(found_s, 5),
-                round(sigma_s, 5),
-            )
+        for number, sync in enumerate(each.syncs):
+            cases = {
+                "unresolved": np.isnan(sync.found_s),
+                "disagrees": sync.sign != 1,
+                "sets the level": number == 0 and each.history.level == "sync",
+                "unchecked": sync.sigma_s > _UNCHECKED_S,
+                "agrees": True,
+            }
+            found = np.round(sync[2:4], 5) if sync.sigma_s <= _UNCHECKED_S else (np.nan, np.nan)
+            values = each.history.station, iso_time(sync.time_s), sync.given_s, *found
+            verdict = next(word for word, holds in cases.items() if holds)
             rows.append(dict(zip(SYNC_COLUMNS, (*values, verdict), strict=True)))
     return rows

@@ -11,13 +11,7 @@ import numpy as np
 from noiseclock.base.errors import counted
 from noiseclock.base.times import HOUR_S, Interval, day_of
 from noiseclock.clock import reasons
-from noiseclock.clock.amend import (
-    level_sigma_s,
-    overwritten,
-    remarked,
-    rests_of,
-    shifted,
-)
+from noiseclock.clock.amend import overwritten, remarked, rests_of, shifted, unsure
 from noiseclock.clock.station.events import Event
 from noiseclock.clock.station.model import Verdict
 from noiseclock.clock.timeline import Timeline
@@ -69,58 +63,82 @@ class Decision(NamedTuple):
     warnings: list[str]
 
 
+class _Comparison:
+    """The P waves beside the clocks as they are at each call.
+
+    `delays` are those that the onsets share, and `late` those of them that show an error.
+    """
+
+    def __init__(
+        self, verdicts: Sequence[Verdict], quakes: Sequence[Earthquake], network: Network
+    ) -> None:
+        self.clocks = {verdict.history.station: verdict for verdict in verdicts}
+        self.quakes, self.network = quakes, network
+        self.delays = shared_delays(onsets_at(quakes, self.clocks, self._error_at))
+        # Others that are on time must not hide the error of a trusted clock.
+        vouched = shared_delays(onsets_at(quakes, network.trusted, self._error_at))
+        self.delays_s = {delay.error_s for delay in self.delays + vouched}
+        self.late = [delay for delay in (vouched or self.delays) if delay.error_s]
+        if network.trusted and not self.delays_s:
+            self.late = _late_alone(self.clocks, quakes, network.trusted)
+
+    def _error_at(self, name: str, time_s: float) -> float:
+        within = self.network.timeline.start_s <= time_s < self.network.timeline.end_s
+        return float(self.clocks[name].history.error_at(time_s)) if within else np.nan
+
+    def residuals(self) -> Residuals:
+        sites, trusted, crust_s = self.network.sites, self.network.trusted, self.network.crust_s
+        return residuals_of(self.quakes, sites, self._error_at, self.delays_s, trusted, crust_s)
+
+
+def level_shifts(
+    verdicts: Sequence[Verdict], quakes: Sequence[Earthquake], network: Network
+) -> dict[str, tuple[float, float]]:
+    """For the fit: the constant that each station's P waves leave after correction, and its sigma.
+
+    There is none where the earthquakes do not show which stations, or which times, are right.
+    """
+    seen = _Comparison(verdicts, quakes, network)
+    residuals = seen.residuals()
+    if residuals.tied or (seen.late and network.trusted):
+        return {}
+    runs = {name: _constant(_compared(residuals, name)) for name in seen.clocks}
+    return {
+        name: (run.value_s, float(np.hypot(run.sigma_s, residuals.ground_s[name])))
+        for name, run in runs.items()
+        if run and name not in network.trusted
+    }
+
+
 def decide(verdicts: Sequence[Verdict], quakes: Sequence[Earthquake], network: Network) -> Decision:
-    """Check every clock against the earthquakes, and amend what they show to be wrong."""
-    clocks = {verdict.history.station: verdict for verdict in verdicts}
-    warnings: list[str] = []
-
-    def error_at(name: str, time_s: float) -> float:
-        within = network.timeline.start_s <= time_s < network.timeline.end_s
-        return float(clocks[name].history.error_at(time_s)) if within else np.nan
-
-    def compare(delays_s: Collection[float]) -> Residuals:
-        return residuals_of(
-            quakes, network.sites, error_at, delays_s, network.trusted, network.crust_s
-        )
-
-    delays = shared_delays(onsets_at(quakes, clocks, error_at))
-    # Others that are on time must not hide the error of a trusted clock.
-    vouched = shared_delays(onsets_at(quakes, network.trusted, error_at))
-    delays_s = {delay.error_s for delay in delays + vouched}
-    late = [delay for delay in (vouched or delays) if delay.error_s]
-    residuals = compare(delays_s)
-    if network.trusted and not delays_s:
-        late = _late_alone(clocks, quakes, network.trusted)
+    """Check every fitted clock against the earthquakes, and take back what they refute."""
+    seen, warnings = _Comparison(verdicts, quakes, network), list[str]()
+    clocks, delays, late, residuals = seen.clocks, seen.delays, seen.late, seen.residuals()
     if late and network.trusted:
         warnings.append(_doubted_time(late[0], network.trusted))
         return Decision(list(verdicts), residuals, warnings)
 
     if residuals.tied:
         warnings.append(_tie(residuals))
-    else:
-        for name, verdict in clocks.items():
-            clocks[name] = _levelled(verdict, residuals, network)
     levelled = {name for name, each in clocks.items() if each.history.level == LEVEL}
-    common_sigma_s = 0.0
     if len(delays) == 1 and late:
         common_s, common_sigma_s = late[0].error_s, late[0].sigma_s
         moved = (clocks[name] for name in sorted(levelled))
         common_s = _to_rest(moved, common_s, late[0].bound_s) or common_s
-        seen = {name for name, own in residuals.readings.items() if own}
-        placed = {name for name, each in clocks.items() if np.isfinite(level_sigma_s(each))}
+        timed = {name for name, own in residuals.readings.items() if own}
+        placed = {name for name, each in clocks.items() if each.level_sigma_s < late[0].bound_s}
         for name, verdict in clocks.items():
             # A clock with no P wave of its own shares the error only if noise ties its level.
-            if name not in seen and not (name in placed and placed & seen):
+            if name not in timed and not (name in placed and placed & timed):
                 clocks[name] = _withdrawn(verdict, (-np.inf, np.inf), network)
                 continue
             clocks[name] = shifted(
-                replace(verdict, level_sigma_s=level_sigma_s(verdict)),
-                *(common_s, common_sigma_s, LEVEL, network.min_fault_s, "as all clocks were"),
+                verdict, common_s, common_sigma_s, LEVEL, network.min_fault_s, "as all clocks were"
             )
-        delays_s = {0.0}
+        seen.delays_s = {0.0}
         warnings.append(_shared_error(late[0], common_s))
 
-    residuals = compare(delays_s)
+    residuals = seen.residuals()
     upside_down, opposed = reversed_stations(
         (reading for own in residuals.readings.values() for reading in own),
         {name: verdict.events for name, verdict in clocks.items()},
@@ -147,9 +165,6 @@ def decide(verdicts: Sequence[Verdict], quakes: Sequence[Earthquake], network: N
             verdict = remarked(
                 verdict, "too few earthquakes to show an error that all clocks share"
             )
-        if common_sigma_s:
-            spread_s = float(np.hypot(level_sigma_s(verdict), common_sigma_s))
-            verdict = replace(verdict, level_sigma_s=spread_s)
         if name in upside_down:
             events = turned_over(name, verdict.events, _recorded_span(verdict, network.timeline))
             verdict = replace(verdict, events=events)
@@ -200,26 +215,6 @@ def _constant(readings: Sequence[Reading]) -> ReadingRun | None:
     return whole if max(misfits) < SIGNIFICANT and 2 * len(whole.readings) > len(readings) else None
 
 
-def _levelled(verdict: Verdict, residuals: Residuals, network: Network) -> Verdict:
-    """Move a clock whose P waves are all off by more than the ground can explain.
-
-    A sharper symmetry outweighs them, as surface waves do not feel the ground in that way.
-    """
-    name = verdict.history.station
-    run = _constant(_compared(residuals, name))
-    if not run or name in network.trusted or name in residuals.datum:
-        return verdict
-    shift_s, sigma_s = run.value_s, float(np.hypot(run.sigma_s, residuals.ground_s[name]))
-    outweighed = verdict.symmetry[1] < sigma_s and abs(shift_s) < _BEYOND_GROUND_S
-    if outweighed or abs(shift_s) < max(SIGNIFICANT * sigma_s, network.min_fault_s):
-        return verdict
-    exact_s = _to_rest([verdict], shift_s, SIGNIFICANT * sigma_s)
-    shift_s = exact_s or shift_s
-    moved = shifted(verdict, shift_s, 0 if exact_s else sigma_s, LEVEL, network.min_fault_s)
-    left_s = verdict.symmetry[0] - shift_s
-    return replace(moved, level_sigma_s=sigma_s, symmetry=(left_s, verdict.symmetry[1]))
-
-
 def _to_rest(verdicts: Iterable[Verdict], shift_s: float, within_s: float) -> float | None:
     """A shift near this one that puts a clock exactly right, for a time at which it was at rest.
 
@@ -256,10 +251,8 @@ def _checked(verdict: Verdict, residuals: Residuals, network: Network, levelled:
                 f"{DISAGREES} {counted(len(whole.readings), 'earthquake')}, whose P waves are "
                 f"off by {whole.value_s:+.2f} s after correction{cause}"
             )
-            return remarked(replace(verdict, level_sigma_s=shown_s), remark)
-        if not levelled:
-            verdict = replace(
-                verdict, level_sigma_s=float(np.fmin(level_sigma_s(verdict), shown_s))
+            return remarked(
+                verdict if name in network.trusted else unsure(verdict, shown_s), remark
             )
     off = [each for each, is_wrong in zip(readings, wrong, strict=True) if is_wrong]
     worst = max(off, key=lambda each: abs(each.corrected_s), default=readings[0])
@@ -288,7 +281,7 @@ def _undecided(verdict: Verdict, residuals: Residuals) -> Verdict:
     size_s = float(np.median(apart_s))
     remark = f"{DISAGREES} the P waves at other stations by {size_s:.1f} s"
     if verdict.history.level != "reference":
-        verdict = replace(verdict, level_sigma_s=size_s)
+        verdict = unsure(verdict, size_s)
     return remarked(verdict, remark)
 
 

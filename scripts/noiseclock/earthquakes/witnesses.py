@@ -1,4 +1,4 @@
-"""The two places at which earthquakes and the loggers' flags enter the clock rules.
+"""The places at which earthquakes and the loggers' flags enter the clock rules.
 
 The earthquakes' modules are imported where they are used, so a run without them is no slower.
 """
@@ -13,11 +13,13 @@ import xarray as xr
 
 from noiseclock.archive.holdings import Flags
 from noiseclock.base.text import write_table
-from noiseclock.clock.amend import only_locked, steady_in_lock, with_flags
+from noiseclock.base.times import Interval
+from noiseclock.clock.amend import doubted, only_locked, steady_in_lock, with_flags
 from noiseclock.clock.station.model import Verdict
 from noiseclock.clock.timeline import Timeline
 
 if TYPE_CHECKING:
+    from noiseclock.earthquakes.decide import Network
     from noiseclock.earthquakes.event import Earthquake
 
 
@@ -71,23 +73,40 @@ class Witnesses:
 
         return steadiest(self.quakes, stations, steady)
 
+    @property
+    def unlocked(self) -> dict[str, list[Interval]]:
+        """The times at which each station's logger doubts its clock."""
+        return {name: doubted(own) for name, own in self.flags.items()}
+
+    def level_shifts(
+        self, verdicts: Sequence[Verdict], timeline: Timeline, min_fault_s: float
+    ) -> dict[str, tuple[float, float]]:
+        """What the earthquakes would add to each station's level, and the sigma of that."""
+        from noiseclock.earthquakes.decide import level_shifts
+
+        return level_shifts(verdicts, self.quakes, self._network(timeline, min_fault_s))
+
     def amended(
         self, verdicts: Sequence[Verdict], timeline: Timeline, min_fault_s: float, table: str | None
     ) -> tuple[list[Verdict], list[str]]:
         """The verdicts, and further warnings. With a catalogue, it also writes the `table`."""
         verdicts = [
-            with_flags(each, flags, timeline, min_fault_s)
+            with_flags(each, flags, timeline)
             if (flags := self.flags.get(each.history.station))
             else each
             for each in verdicts
         ]
         if not table:
             return verdicts, []
-        from noiseclock.earthquakes.decide import Network, decide
+        from noiseclock.earthquakes.decide import decide
         from noiseclock.earthquakes.residuals import COLUMNS, table_rows
 
-        sites = {name: SimpleNamespace(**site) for name, site in self.sites.items()}
-        network = Network(sites, self.trusted, timeline, min_fault_s, self.crust_s)
-        outcome = decide(verdicts, self.quakes, network)
+        outcome = decide(verdicts, self.quakes, self._network(timeline, min_fault_s))
         write_table(table_rows(self.quakes, outcome.residuals), COLUMNS, table)
         return outcome.verdicts, outcome.warnings
+
+    def _network(self, timeline: Timeline, min_fault_s: float) -> "Network":
+        from noiseclock.earthquakes.decide import Network
+
+        sites = {name: SimpleNamespace(**site) for name, site in self.sites.items()}
+        return Network(sites, self.trusted, timeline, min_fault_s, self.crust_s)

@@ -99,7 +99,7 @@ def read_clocks(results: str) -> list[ClockView]:
             name,
             time_s,
             error_s=errors.clock_error_s.data[row],
-            sigma_s=errors.sigma_s.data[row],
+            sigma_s=errors.get("relative_sigma_s", errors.sigma_s).data[row],
             model_s=errors.model_s.data[row],
             status=errors.status.data[row],
             history=histories[name],

@@ -131,10 +131,27 @@ class ClockSettings(Section):
         description="The smallest jump or offset that is reported and corrected; a drift must add "
         "up to three quarters of it. By default 0.16 of the band's shortest period.",
     )
+    max_sigma_s: float | None = Field(
+        None,
+        gt=0,
+        description="Corrected data get quality Q, and a clock is called correct, only where the "
+        "whole uncertainty of its error is at most this. By default 0.3 s, or a quarter of the "
+        "band's shortest period if that is less.",
+    )
+    free: Names = Field(
+        [],
+        description="Stations whose clocks have no GPS. Their drift is corrected however small it "
+        "is. A station below sea level, or with a sync that shows an error, is free by default.",
+    )
+    locked: Names = Field(
+        [],
+        description="Stations that have GPS time although they are below sea level, as on a cable "
+        "or in a deep valley.",
+    )
     syncs: Annotated[list[Sync], BeforeValidator(as_list)] = Field(
         [],
-        description="Known clock errors. A station's first sets its level, and later ones are "
-        "compared with what the noise says.",
+        description="Known clock errors, such as a cruise's skews. The fit follows each, unless "
+        "the noise and the other syncs contradict it.",
     )
     breaks: Annotated[list[Break], BeforeValidator(as_list)] = Field(
         [], description="Times at which a clock may have jumped, by however little."

@@ -23,6 +23,8 @@ from noiseclock.workflow.plan import Plan
 
 # The least fault in the band's shortest periods: some eight times a healthy clock's scatter.
 _MIN_FAULT_PERIODS = 0.16
+# A time is sure if its sigma is small for a pick, and small beside a cycle of the measured waves.
+_MAX_SIGMA_S, _MAX_SIGMA_PERIODS = 0.3, 0.25
 # A record of under a day and a half is cut into the longest of these that gives four stacks.
 _SHORT_RECORD_S = 1.5 * DAY_S
 _SHORT_STACK_HOURS = (6, 4, 3, 2)
@@ -96,6 +98,15 @@ def clock_parameters(
     reference = [
         plan.resolve(name, "clock.reference", usable_only=True) for name in clock.reference
     ]
+    named, locked = (
+        {plan.resolve(name, f"clock.{key}") for name in getattr(clock, key)}
+        for key in ("free", "locked")
+    )
+    if both := named & {*locked, *reference}:
+        key = "locked" if both & locked else "reference"
+        raise NoiseclockError(f"{min(both)} is in both clock.free and clock.{key}. Choose one.")
+    under_water = {name for name, each in plan.stations.items() if each.elevation_m < 0}
+    free, trusted = free_clocks(named | (under_water - locked), syncs, reference)
     return ClockParameters(
         {
             "start_s": day_start_s(plan.days[0]),
@@ -103,10 +114,12 @@ def clock_parameters(
             "stack_s": stack_hours * HOUR_S,
         },
         [low_hz, high_hz],
-        {**shared, "reference": reference, "period_s": 1 / high_hz},
+        {**shared, "reference": trusted, "period_s": 1 / high_hz, "free": free},
         {
             **shared,
             **clock.pick("max_error_s"),
+            "max_sigma_s": clock.max_sigma_s or usual_max_sigma_s(1 / high_hz),
+            "free": free,
             "syncs": syncs,
             "breaks": breaks,
             "epochs": _epochs(plan),
@@ -118,6 +131,29 @@ def clock_parameters(
             "bound_s": clock.bound_s,
         },
     )
+
+
+def usual_max_sigma_s(period_s: float) -> float:
+    """The default of `clock.max_sigma_s`, from the band's shortest period."""
+    return min(_MAX_SIGMA_S, _MAX_SIGMA_PERIODS * period_s)
+
+
+def free_clocks(
+    without_gps: Collection[str],
+    syncs: Mapping[str, Sequence[tuple[float, float]]],
+    reference: Sequence[str],
+) -> tuple[list[str], list[str]]:
+    """The stations whose clocks run free, and the reference stations that are taken at their word.
+
+    A sync that shows an error frees a clock. A reference station is freed only by its own skew.
+
+    >>> free_clocks(["A"], {"B": [(0, 0.0), (9, 0.4)], "C": [(0, 0.0)]}, ["A", "B"])
+    (['B'], ['A'])
+    """
+    errors_s = {name: {error_s for _, error_s in own} for name, own in syncs.items()}
+    trusted = [name for name in reference if len(errors_s.get(name, ())) < 2]
+    free = {*without_gps, *(name for name, own in errors_s.items() if any(own))}
+    return sorted(free - set(trusted)), trusted
 
 
 def what_cannot_work(clock: ClockParameters, plan: Plan, pairs: Collection[Pair]) -> Iterator[str]:

@@ -13,7 +13,7 @@ from noiseclock.clock.evidence import LEAST_EVIDENCE
 from noiseclock.clock.far.rough import FarResults, RoughPiece, unknown, without
 from noiseclock.clock.history import ClockHistory, Segment
 from noiseclock.clock.numerics import OUTLIER_SIGMAS
-from noiseclock.clock.reasons import name_error, nearest_round_s
+from noiseclock.clock.reasons import name_error
 from noiseclock.clock.station.account import Recordings, Rows
 from noiseclock.clock.station.events import Event, with_circumstances
 from noiseclock.clock.station.hours import Gaps
@@ -27,7 +27,7 @@ _LONGEST_DOUBT_S = DAY_S
 
 
 def on_rough_time(far: FarResults, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The model's settings, with `syncs` and `breaks` moved to what the rough clocks leave."""
+    """The model's settings, with the rough clocks, and `syncs` and `breaks` on what they leave."""
     syncs, breaks = dict(settings["syncs"]), dict(settings["breaks"])
     for station, pieces in far.clocks.items():
         # A sync's time is true, and its error says which stamp the clock showed.
@@ -36,7 +36,7 @@ def on_rough_time(far: FarResults, settings: Mapping[str, Any]) -> dict[str, Any
             syncs[station] = [(t, s - float(piece.error_at(t + s))) for t, s, piece in given]
         moved_s = [float(_nearest(pieces, t).true_of(t)) for t in breaks.get(station, ())]
         breaks[station] = sorted([*moved_s, *far.breaks_s(station)])
-    return {**settings, "syncs": syncs, "breaks": breaks}
+    return {**settings, "syncs": syncs, "breaks": breaks, "rough": far.clocks}
 
 
 def _nearest(pieces: Sequence[RoughPiece], stamped_s: float) -> RoughPiece:
@@ -76,8 +76,8 @@ def _compose(
     events = [*clock.offset(), *clock.drifts(), *unmatched, *clock.moved(others)]
     events += [with_circumstances(jump, epochs_s, recordings) for jump in clock.jumps()]
     syncs = [
-        (time_s, error_s, found_s + error_s - left_s + clock.shift_s, sigma_s)
-        for (time_s, error_s), (_, left_s, found_s, sigma_s) in zip(given, fine.syncs, strict=True)
+        sync._replace(given_s=error_s, found_s=sync.found_s + error_s - sync.given_s)
+        for (_, error_s), sync in zip(given, fine.syncs, strict=True)
     ]
     return replace(
         fine,
@@ -85,7 +85,6 @@ def _compose(
         history=history,
         events=sorted(events, key=lambda event: (event.start_s, event.kind != "offset")),
         syncs=syncs,
-        symmetry=(fine.symmetry[0] - clock.shift_s, fine.symmetry[1]),
     )
 
 
@@ -127,13 +126,9 @@ class _Clock:
 
     def __post_init__(self) -> None:
         self.station = self.fine.history.station
-        self.shift_s = self.level_sigma_s = 0.0
         # The scatter of one stack, which unlike the rows' sigmas is free of the level's doubt.
         self.usual_s = float(np.nan_to_num(self.fine.rows.change_bound_s)) / LEAST_EVIDENCE
         self.shown = [piece for piece in self.pieces if self._resolved(piece)]
-        self.level = self.fine.history.level
-        if self.shown and self.level != "sync":
-            self._set_level()
 
     def _parts(self, piece: RoughPiece) -> Iterator[Segment]:
         """The fine segments within a piece, in stamped time and with the whole error."""
@@ -147,39 +142,13 @@ class _Clock:
                     np.interp(piece.true_of(knots_s), segment.stamped_s, values)
                     for values in (segment.error_s, segment.sigma_s)
                 )
-                error_s = np.round(error_s + self.shift_s + piece.error_at(knots_s), 6) + 0.0
+                error_s = np.round(error_s + piece.error_at(knots_s), 6) + 0.0
                 # The rough error is itself a measurement, and as good as that of a stack.
-                own_s = np.hypot(self.level_sigma_s, self.usual_s * (not piece.as_stamped))
-                sigma_s = np.hypot(sigma_s, own_s)
+                sigma_s = np.hypot(sigma_s, self.usual_s * (not piece.as_stamped))
                 yield replace(segment, stamped_s=knots_s, error_s=error_s, sigma_s=sigma_s)
 
     def _resolved(self, piece: RoughPiece) -> list[Segment]:
         return [part for part in self._parts(piece) if part.resolved]
-
-    def _set_level(self) -> None:
-        """The fine verdict's zero is arbitrary on a piece that was moved.
-
-        Zero is the first time that is as stamped. Failing that the clock starts at zero or at a
-        round error, unless the symmetry of the arrivals says otherwise.
-        """
-        symmetric_s, sigma_s = self.fine.symmetry
-        anchor = next((piece for piece in self.shown if piece.as_stamped), None)
-        if anchor is self.shown[0]:
-            return
-        error_s = self._first_error_s(anchor or self.shown[0])
-        round_s = 0.0 if anchor else nearest_round_s(error_s + np.nan_to_num(symmetric_s))
-        allowed_s = max(OUTLIER_SIGMAS * sigma_s, self.min_fault_s)
-        agrees = not abs(error_s + symmetric_s - round_s) > allowed_s
-        if agrees and (not round_s or sigma_s < _VAGUE_S):
-            self.shift_s, self.level = round_s - error_s, "first_stretch"
-            self.level_sigma_s = 0.0 if anchor else float(np.nan_to_num(sigma_s))
-        elif np.isfinite(sigma_s):
-            # The sigmas of a fine verdict that the symmetry has set hold its doubt already.
-            self.level_sigma_s = sigma_s * (self.level == "first_stretch")
-            self.shift_s = symmetric_s
-            self.level = self.level.replace("first_stretch", "symmetry")
-        else:
-            self.shown, self.level = [], "none"
 
     def _first_error_s(self, piece: RoughPiece) -> float:
         """The error with which a piece begins. A drift is followed back to the first sample."""
@@ -210,7 +179,7 @@ class _Clock:
             segments.append(part)
             at_s = part.stamped_s[-1]
         segments.append(unknown(at_s, last_s))
-        return replace(self.fine.history, segments=tuple(segments), level=self.level)
+        return replace(self.fine.history, segments=tuple(segments))
 
     def rows(self, history: ClockHistory, unmatched: Sequence[Event]) -> Rows:
         """Each stack takes the fine stack that its centre was moved into."""
@@ -245,7 +214,8 @@ class _Clock:
         return replace(
             fine,
             clock_error_s=error_s,
-            sigma_s=np.where(known, np.hypot(fine.sigma_s[source], self.level_sigma_s), np.nan),
+            sigma_s=np.where(known, fine.sigma_s[source], np.nan),
+            relative_sigma_s=np.where(known, fine.relative_sigma_s[source], np.nan),
             status=np.select([known, empty], [fine.status[source], "no_data"], "unresolved"),
             model_s=np.where(known, model_s, np.nan),
             reason=reason,
@@ -282,7 +252,7 @@ class _Clock:
             piece = self.shown[0]
             first = self._resolved(piece)[0]
             error_s, sigma_s = self._first_error_s(piece), float(first.sigma_s[0])
-            if abs(error_s) > self.min_fault_s:
+            if abs(error_s) > max(self.min_fault_s, 2 * sigma_s):
                 start_s, end_s = (self._display_s(piece, s) for s in first.stamped_s[[0, -1]])
                 note = self._name(error_s, sigma_s, piece)
                 yield Event(self.station, "offset", start_s, end_s, error_s, sigma_s, note=note)

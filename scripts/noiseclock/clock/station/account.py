@@ -7,15 +7,14 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from noiseclock.base.times import DAY_S, HOUR_S
+from noiseclock.base.times import DAY_S, HOUR_S, Interval
 from noiseclock.clock import reasons
-from noiseclock.clock.curves import Wander
+from noiseclock.clock.course import Series
 from noiseclock.clock.evidence import LEAST_EVIDENCE, evidence
 from noiseclock.clock.history import ClockHistory, Segment
 from noiseclock.clock.numerics import OUTLIER_SIGMAS, scatter
-from noiseclock.clock.station.clock import Clock, Series
+from noiseclock.clock.station.clock import Clock
 from noiseclock.clock.station.hours import VAGUE_S, Gaps, Hours
-from noiseclock.clock.station.levels import Level
 from noiseclock.clock.timeline import Timeline
 from noiseclock.correlation.masks import runs
 from noiseclock.correlation.station_day import Recording
@@ -23,8 +22,14 @@ from noiseclock.correlation.station_day import Recording
 # The model is tried this far from a measured stack, and bridges a hole without data this long.
 LONGEST_HOLE_S = 3 * DAY_S
 
-# The scatter has heavier tails than a normal distribution, and its scale is itself estimated.
-_SIGMA_MARGIN = 1.1
+# The reasons that say nothing against a clock's course.
+_SILENT = (
+    reasons.AMBIGUOUS,
+    reasons.TOO_WEAK,
+    reasons.TOO_LITTLE,
+    reasons.NO_NEIGHBOUR,
+    reasons.NO_DATA,
+)
 # A stack counts as without data when this share of it is missing.
 _MISSING_SHARE = 0.95
 # A stack is too short to fail if it has under this share of the data that its pairs usually have.
@@ -45,7 +50,8 @@ Recordings = Callable[[float], Recording | None]
 class Rows:
     """One station's column of `clock_errors`.
 
-    Its shown values can hide a change of up to `change_bound_s`.
+    `relative_sigma_s` is a value's own scatter, without the uncertainty of the model and its level.
+    The shown values can hide a change of up to `change_bound_s`.
     """
 
     clock_error_s: np.ndarray
@@ -53,6 +59,7 @@ class Rows:
     status: np.ndarray
     model_s: np.ndarray
     reason: np.ndarray
+    relative_sigma_s: np.ndarray
     change_bound_s: float = np.nan
 
 
@@ -64,16 +71,16 @@ def shown_stacks(
     The hours cannot speak for a stack whose value points elsewhere, unless it holds a jump.
     """
     clock, timeline = hours.clocks[station], hours.timeline
-    measured, edges_s = clock.agrees(series, timeline, min_fault_s), timeline.edges_s
+    measured, edges_s = clock.agrees(series, min_fault_s), timeline.edges_s
     interpolated, jumps_s = np.zeros(timeline.count, bool), clock.jump_times_s
     split = np.diff(np.searchsorted(jumps_s, edges_s[:, None] + [-HOUR_S, HOUR_S]), axis=0)
     split = split.any(axis=1)
     measured &= ~(split & clock.hourly)
     # Where the pairs disagree, a jump may have split the stack. Only its neighbours can deny that.
-    disputed = _disputed(hours, station, np.isfinite(series.error_s)) & ~split
+    disputed = _disputed(hours, station, np.isfinite(series.value)) & ~split
     measured &= ~disputed
     anchors_s = np.r_[timeline.centres_s[measured], jumps_s]
-    open_ = ~measured & ~disputed & (split | np.isnan(series.error_s) | clock.hourly)
+    open_ = ~measured & ~disputed & (split | np.isnan(series.value) | clock.hourly)
     for stack in np.flatnonzero(open_ & hours.coverage[:, hours.pairs_of(station)].any(axis=1)):
         away_s = np.abs(anchors_s - timeline.centres_s[stack]).min(initial=np.inf)
         if away_s <= max(LONGEST_HOLE_S, timeline.stack_s):
@@ -212,13 +219,59 @@ def _lost(best: np.ndarray, failing: np.ndarray, has_data: np.ndarray) -> np.nda
     return lost
 
 
+def span_of(reason: np.ndarray, timeline: Timeline) -> Interval:
+    """From the first stack that is shown, or from data shortly before it, to the last."""
+    known, edges_s = np.flatnonzero(reason == ""), timeline.edges_s
+    first, last = (known[0], known[-1]) if known.size else (0, timeline.count - 1)
+    near = edges_s[:-1] >= edges_s[first] - LONGEST_HOLE_S
+    first = np.argmax(near & np.isin(reason, ["", reasons.AMBIGUOUS, reasons.TOO_WEAK]))
+    return float(edges_s[first]), float(edges_s[last + 1])
+
+
+def bridged(
+    hours: Hours,
+    station: int,
+    clock: Clock,
+    reason: np.ndarray,
+    searched_s: np.ndarray,
+    synced_s: Sequence[float],
+) -> tuple[np.ndarray, np.ndarray]:
+    """The reasons that are left once drifts are carried across short holes, and each stack's doubt.
+
+    Such a hole lies between shown stacks or syncs, holds no jump, and nothing in it denies a match.
+    A stack whose value in the search points elsewhere may be right, unless its hours confirm the
+    course. So half of that miss is its doubt.
+    """
+    timeline, reason, doubt_s = hours.timeline, reason.copy(), np.zeros(reason.size)
+    miss_s = np.abs(searched_s - hours.model(station)(timeline.centres_s))
+    for first, last in runs(reason != ""):
+        start_s, end_s = timeline.edges_s[[first, last]]
+        begin, end = clock.days([start_s, end_s])
+        held = first > 0 or min(synced_s, default=np.inf) < end_s
+        held &= last < reason.size or max(synced_s, default=-np.inf) > start_s
+        smooth = any(each.start <= begin and end <= each.end for each in clock.course.form.drifts)
+        smooth &= bool(clock.parts) and not any(
+            part.since.start_s - HOUR_S < end_s and part.since.end_s + HOUR_S > start_s
+            for part in clock.parts[1:]
+        )
+        silent = np.isin(reason[first:last], _SILENT).all()
+        if held and smooth and silent and end_s - start_s <= LONGEST_HOLE_S:
+            for stack in first + np.flatnonzero(reason[first:last] != reasons.NO_DATA):
+                reason[stack], doubt_s[stack] = "", np.nan_to_num(miss_s[stack]) / 2
+                if miss_s[stack] > hours.period_s / 2:
+                    span_s = timeline.edges_s[stack : stack + 2]
+                    claim = hours.probed(station, span_s[0], span_s[1], hours.model(station))
+                    doubt_s[stack] *= evidence(claim) <= LEAST_EVIDENCE
+    return reason, doubt_s
+
+
 def make_rows(
     clock: Clock,
     series: Series,
-    level: Level,
     timeline: Timeline,
     measured: np.ndarray,
     reason: np.ndarray,
+    doubt_s: np.ndarray,
     min_fault_s: float,
 ) -> Rows:
     """A stack with no `reason` has its own value if it is `measured`, and the model's otherwise."""
@@ -239,20 +292,15 @@ def make_rows(
     cases = [(reason == "") & measured, reason == "", reason == reasons.NO_DATA]
     status = np.select(cases, ["measured", "interpolated", "no_data"], "unresolved")
     model_s, model_sigma_s = clock.at(centres_s)
-    own_sigma_s = series.sigma_s * clock.scale * _SIGMA_MARGIN
-    known = np.isfinite(series.error_s)
+    own_sigma_s, known = series.sigma * clock.course.scale, np.isfinite(series.value)
     usual_s = float(np.median(own_sigma_s[known])) if known.any() else 0.0
-    error_s = np.select(cases[:2], [series.error_s, model_s], np.nan) + level.shift_s
-    sigma_s = np.select(
-        cases[:2], [own_sigma_s, np.sqrt(model_sigma_s**2 + usual_s**2 + step_s**2 / 4)], np.nan
-    )
-    modelled_s = np.where(np.isfinite(error_s), model_s + level.shift_s, np.nan)
-    bound_s = max(
-        min_fault_s, LEAST_EVIDENCE * usual_s, np.fmax.reduce(np.abs(error_s - modelled_s))
-    )
-    return Rows(
-        error_s, np.hypot(sigma_s, level.sigma_s), status, modelled_s, reason.astype(str), bound_s
-    )
+    model_s = np.where(reason == "", np.round(model_s, 6) + 0.0, np.nan)
+    error_s = np.where(cases[0], series.value, model_s)
+    guessed_s = np.sqrt(usual_s**2 + doubt_s**2 + step_s**2 / 4)
+    relative_s = np.select(cases[:2], [own_sigma_s, guessed_s], np.nan)
+    bound_s = max(min_fault_s, LEAST_EVIDENCE * usual_s, np.fmax.reduce(np.abs(error_s - model_s)))
+    sigma_s = np.hypot(relative_s, model_sigma_s)
+    return Rows(error_s, sigma_s, status, model_s, reason.astype(str), relative_s, bound_s)
 
 
 def unshown_spans(
@@ -293,32 +341,35 @@ def unshown_spans(
 def make_history(
     station: str,
     clock: Clock,
-    doubts: list[tuple[float, float]],
-    level: Level,
+    unshown: list[Interval],
+    level: str,
     timeline: Timeline,
+    doubt_s: np.ndarray,
 ) -> ClockHistory:
-    """Cut the model into segments, and leave the `doubts` unresolved."""
+    """Cut the model into segments, and leave the `unshown` times unresolved.
+
+    `doubt_s` is what each stack adds to the model's sigma.
+    """
     edges_s, jumps_s = timeline.edges_s, clock.jump_times_s
     cuts_s = np.unique(
-        np.clip(np.r_[edges_s[[0, -1]], jumps_s, np.ravel(doubts)], *edges_s[[0, -1]])
+        np.clip(np.r_[edges_s[[0, -1]], jumps_s, np.ravel(unshown)], *edges_s[[0, -1]])
     )
+    # Straight lines between these knots follow a curve's finest term to 2 %.
+    days = [
+        np.linspace(each.start, each.end, 2 + 8 * each.modes) for each in clock.course.form.drifts
+    ]
+    doubted = np.flatnonzero(doubt_s)
+    beside_s = np.add.outer(edges_s[np.union1d(doubted, doubted + 1)], [-2, 2]).ravel()
+    inner_s = np.concatenate([beside_s, *(clock.epoch_s + DAY_S * each for each in days)]).round()
     segments = []
     for start_s, end_s in pairwise(cuts_s):
         knots_s, middle_s = np.array([start_s, end_s]), (start_s + end_s) / 2
-        if not clock.parts or any(first < middle_s < last for first, last in doubts):
+        if not clock.parts or any(first < middle_s < last for first, last in unshown):
             segments.append(Segment(knots_s, np.full(2, np.nan), np.full(2, np.nan)))
             continue
-        part = clock.parts[np.searchsorted(jumps_s, middle_s)]
-        inner_s = clock.epoch_s + np.ravel(part.shape.ramps) * DAY_S
-        if isinstance(part.shape, Wander):
-            inner_s = clock.epoch_s + part.shape.knots * DAY_S
-        elif part.shape.degree:
-            inner_s = np.arange(timeline.start_s, timeline.end_s, DAY_S / 2)
-        knots_s = np.unique(
-            np.r_[knots_s, inner_s[(inner_s > start_s + 1) & (inner_s < end_s - 1)]]
-        )
-        error_s = np.round(clock.value(part, knots_s) + level.shift_s, 6) + 0.0
-        segments.append(
-            Segment(knots_s, error_s, np.hypot(clock.sigma(part, knots_s), level.sigma_s))
-        )
-    return ClockHistory(station, tuple(segments), level.source)
+        part = clock.part_at(middle_s)
+        knots_s = np.union1d(knots_s, inner_s[(inner_s > start_s + 1) & (inner_s < end_s - 1)])
+        own_s = doubt_s[timeline.index(np.clip(knots_s, start_s + 1, end_s - 1))]
+        sigma_s = np.round(np.hypot(clock.sigma(part, knots_s), own_s), 4)
+        segments.append(Segment(knots_s, np.round(clock.value(part, knots_s), 6) + 0.0, sigma_s))
+    return ClockHistory(station, tuple(segments), level)

@@ -9,15 +9,16 @@ from scipy.signal import find_peaks
 
 from noiseclock.base.times import DAY_S, HOUR_S, day_of, day_start_s
 from noiseclock.clock import reasons
-from noiseclock.clock.curves import Ramp, Shape, Wander, solve
+from noiseclock.clock.course import Drift, Form, Series, fit_form
 from noiseclock.clock.evidence import LEAST_EVIDENCE
+from noiseclock.clock.fit import SENSOR_PERIODS
 from noiseclock.clock.network import LETTERS
 from noiseclock.clock.numerics import MAD_TO_SIGMA, OUTLIER_SIGMAS, scatter
+from noiseclock.clock.priors import PRIORS
 from noiseclock.clock.station.account import LONGEST_HOLE_S, Recordings
-from noiseclock.clock.station.clock import Clock, Series
+from noiseclock.clock.station.clock import Clock, SensorStep
 from noiseclock.clock.station.hours import VAGUE_S, Hours
-from noiseclock.clock.station.levels import Level
-from noiseclock.clock.station.resets import resets_of
+from noiseclock.clock.station.resets import rates_of, resets_of
 from noiseclock.clock.timeline import Timeline
 from noiseclock.correlation.masks import runs
 
@@ -31,8 +32,6 @@ _TIMES_S = np.array([day_start_s(day) for day in _DAYS])
 
 # A change of response is tested on up to so many stacks to each side.
 _RESPONSE_STACKS = 15
-# An instrument turns the arrivals by half a cycle at most: so many of the shortest periods.
-_RESPONSE_PERIODS = 1.5
 # The noise's direction turns the phase of an octave by this much from one week to the next.
 _DIRECTION_RAD = 0.2
 # A site's own noise changes an octave's log amplitude by this much from one week to the next.
@@ -41,6 +40,9 @@ _SITE_LOG_AMPLITUDE = 0.2
 _LULL_S = 12 * HOUR_S
 # A skew that is given counts as an offset from a millisecond on.
 _LEAST_SKEW_S = 0.001
+# A curve that turns round more often than this is one event.
+_MOST_TURNS = 5
+_CURVED = "curved; the value is the mean rate"
 
 
 def ends_with_leap_second(day: str) -> bool:
@@ -84,7 +86,7 @@ def clock_events(
     station: str,
     clock: Clock,
     series: Series,
-    level: Level,
+    level: str,
     timeline: Timeline,
     span_s: tuple[float, float],
     min_fault_s: float,
@@ -103,14 +105,16 @@ def clock_events(
             habit,
             *(e for e, out in zip(events, outside, strict=True) if out or e.kind == "jump"),
         ]
-    elif len(events) == 1:
-        events = [_step_or_drift(events[0], clock, series, timeline)]
+    elif len(events) == 1 and events[0].note != _CURVED and level != "sync":
+        events = [_step_or_drift(events[0], series, timeline)]
     first = clock.parts[0]
-    start_s = float(clock.value(first, span_s[0])[0]) + level.shift_s
-    sigma_s = float(np.hypot(clock.sigma(first, span_s[0])[0], level.sigma_s))
+    start_s = float(clock.value(first, span_s[0])[0])
+    sigma_s = float(clock.sigma(first, span_s[0])[0])
     # A record that begins between two resets begins with what the clock has gained since the last.
     least_s = max(min_fault_s, abs(clock.step(1)[0])) if 1 in resets else min_fault_s
-    if abs(start_s) > (least_s if level.source != "sync" else _LEAST_SKEW_S):
+    if level == "sync":
+        least_s = max(_LEAST_SKEW_S, LEAST_EVIDENCE * sigma_s)
+    if abs(start_s) > max(least_s, 2 * sigma_s):
         end_s = clock.parts[1].since.start_s if len(clock.parts) > 1 else span_s[1]
         note = name_step(span_s[0], start_s, sigma_s)
         events.append(Event(station, "offset", span_s[0], end_s, start_s, sigma_s, note=note))
@@ -160,7 +164,7 @@ def take_out_responses(
     owner = np.searchsorted([clock.parts[n].since.time_s for n in numbers], centres_s)
     for jump, number in enumerate(numbers, 1):
         before, after = (
-            np.flatnonzero((owner == n) & np.isfinite(series.error_s)) for n in (jump - 1, jump)
+            np.flatnonzero((owner == n) & np.isfinite(series.value)) for n in (jump - 1, jump)
         )
         before, after = before[-_RESPONSE_STACKS:], after[:_RESPONSE_STACKS]
         if min(before.size, after.size) < 2:
@@ -170,19 +174,14 @@ def take_out_responses(
         if max(reshaping, _turn(phases[:, before], phases[:, after])) < LEAST_EVIDENCE:
             continue
         (size_s, sigma_s), moment = clock.step(number), clock.parts[number].since
-        largest_s = _RESPONSE_PERIODS * hours.period_s
+        largest_s = SENSOR_PERIODS * hours.period_s
         # A step too large for an instrument is the clock's, and only its size is in doubt.
         false_s = size_s if abs(size_s) < largest_s else 0.0
         doubt_s = abs(false_s or hours.period_s) / 2
         for later, each in enumerate(clock.parts[number:], number):
-            spread_s = float(np.hypot(each.offset_sigma_s, doubt_s))
-            clock.parts[later] = replace(
-                each, offset_s=each.offset_s - false_s, offset_sigma_s=spread_s
-            )
-        series.error_s[owner >= jump] -= false_s
-        series.sigma_s[owner >= jump] = np.hypot(
-            series.sigma_s[owner >= jump], doubt_s / clock.scale
-        )
+            clock.parts[later] = replace(each, offset_s=each.offset_s - false_s)
+        clock.sensors.append(SensorStep(moment.time_s, false_s, doubt_s))
+        series.value[owner >= jump] -= false_s
         clock.blur_s = max(clock.blur_s, 2 * doubt_s)
         values = (false_s, sigma_s) if false_s else (np.nan, np.nan)
         events.append(
@@ -272,7 +271,12 @@ def unmatched_events(station: str, reason: np.ndarray, timeline: Timeline) -> It
 def _is_jump(clock: Clock, number: int, min_fault_s: float) -> bool:
     """A step that is too small, once it is placed to the hour, is only a change of rate."""
     size_s, sigma_s = clock.step(number)
-    return abs(size_s) >= min(OUTLIER_SIGMAS * sigma_s, min_fault_s)
+    sensors = any(
+        each.time_s == clock.parts[number].since.time_s and each.step_s for each in clock.sensors
+    )
+    return not sensors and abs(size_s) >= np.clip(
+        OUTLIER_SIGMAS * sigma_s, _LEAST_SKEW_S, min_fault_s
+    )
 
 
 def _jumps(station: str, clock: Clock, resets: np.ndarray, min_fault_s: float) -> Iterator[Event]:
@@ -290,8 +294,7 @@ def _resets(station: str, clock: Clock, resets: np.ndarray, span_s: tuple[float,
     """One event for all of a clock's resets. Its value is the rate between them."""
     limits_s = np.r_[span_s[0], clock.jump_times_s, span_s[1]]
     every_s = float(np.median(np.diff(limits_s[resets])))
-    parts = [clock.parts[number - 1] for number in resets]
-    rates = np.array([np.diff(part.shape.at([0, 1]))[0] for part in parts])
+    rates = rates_of(clock)[resets - 1]
     sizes_s, sigmas_s = np.array([clock.step(number) for number in resets]).T
     every = (
         f"{every_s / HOUR_S:.0f} hours" if every_s < 2 * DAY_S else f"{every_s / DAY_S:.1f} days"
@@ -304,31 +307,29 @@ def _resets(station: str, clock: Clock, resets: np.ndarray, span_s: tuple[float,
     return Event(station, "resets", start_s, end_s, float(np.median(rates)), sigma, note=note)
 
 
-def _step_or_drift(event: Event, clock: Clock, series: Series, timeline: Timeline) -> Event:
+def _step_or_drift(event: Event, series: Series, timeline: Timeline) -> Event:
     """Say so where one step and one straight drift fit a clock's values about equally well."""
-    known = np.flatnonzero(np.isfinite(series.error_s))
-    if known.size < 3 or clock.parts[0].shape.degree:
+    known = np.flatnonzero(np.isfinite(series.value))
+    if known.size < 3:
         return event
-    days, value_s = clock.days(timeline.centres_s[known]), series.error_s[known]
-    sigma_s, span = series.sigma_s[known] * clock.scale, (days[0], days[-1])
-    line = solve(Shape(span, ((-np.inf, np.inf),)), days, value_s, sigma_s)
+    own, weight = series[known], series.sigma[known] ** -2.0
     # The best single step is where the summed departures from the mean are largest for their noise.
-    weight = sigma_s**-2.0
-    sums, share = (
-        np.cumsum(weight * (value_s - np.average(value_s, weights=weight)))[:-1],
-        np.cumsum(weight)[:-1],
-    )
+    sums = np.cumsum(weight * (own.value - np.average(own.value, weights=weight)))[:-1]
+    share = np.cumsum(weight)[:-1]
     after = int(np.argmax(sums**2 / share / (weight.sum() - share)))
-    step = solve(Shape(span, (tuple(days[after : after + 2]),)), days, value_s, sigma_s)
+    span = own.time[0], own.time[-1]
+    line = fit_form(own, Form(span, (Drift(*span),)))
+    step = fit_form(own, Form((span[0], own.time[after : after + 2].mean(), span[1])))
+    apart = line.cost - PRIORS.drift_cost - (step.cost - PRIORS.jump_cost)
     # Three values lie on a line whenever a step blends the middle one.
     blended = event.kind == "drift" and known.size == 3
-    if abs(line.misfit - step.misfit) > OUTLIER_SIGMAS**2 and not blended:
+    if abs(apart) > OUTLIER_SIGMAS**2 and not blended:
         return event
     other = f"a drift of {line.coefficients[1]:+.2g} s a day"
     if event.kind == "drift":
-        size_s, time_s = np.diff(step.at(span))[0], timeline.edges_s[known[after] + 1]
+        size_s, time_s = np.diff(step.coefficients)[0], timeline.edges_s[known[after] + 1]
         if blended:
-            size_s, time_s = value_s[-1] - value_s[0], timeline.centres_s[known[1]]
+            size_s, time_s = own.value[-1] - own.value[0], timeline.centres_s[known[1]]
         other = f"a step of {size_s:+.2g} s near {day_of(time_s)}"
     return replace(event, note="; ".join(filter(None, [event.note, f"{other} fits as well"])))
 
@@ -336,35 +337,30 @@ def _step_or_drift(event: Event, clock: Clock, series: Series, timeline: Timelin
 def _drifts(
     station: str, clock: Clock, span_s: tuple[float, float], min_fault_s: float
 ) -> Iterator[Event]:
-    starts_s = [span_s[0], *(part.since.end_s for part in clock.parts[1:])]
-    ends_s = [*(part.since.start_s for part in clock.parts[1:]), span_s[1]]
-    for _, group in groupby(enumerate(clock.parts), key=lambda item: id(item[1].shape)):
+    """Each drift within each segment, if it is significant. A curve is cut where it turns round."""
+    for segment, group in groupby(enumerate(clock.parts), key=lambda item: item[1].segment):
         numbers = [number for number, _ in group]
-        shape = clock.parts[numbers[0]].shape
-        limits = clock.days([starts_s[numbers[0]], ends_s[numbers[-1]]])
-        if isinstance(shape, Wander):
-            (start_s, end_s), (begin, end) = clock.epoch_s + limits * DAY_S, shape.at(limits)
-            sigma = scatter(np.diff(shape.coefficients) / np.diff(shape.knots)) / np.sqrt(
-                shape.knots.size
-            )
-            note = f"wanders over {np.ptp(shape.coefficients):.2g} s; the value is the mean rate"
-            yield Event(
-                station, "drift", start_s, end_s, (end - begin) / np.ptp(limits), sigma, note=note
-            )
-            continue
-        drifts = _between_turns(shape, limits, min_fault_s) if shape.degree else shape.ramps
-        for drift in drifts:
-            begin, end = np.clip(drift, *limits)
-            if end > begin:
-                rate = float(np.diff(shape.at([begin, end]))[0] / (end - begin))
-                sigma = float(shape.sigma_at(end, since=begin)[0] / (end - begin))
-                start_s, end_s = clock.epoch_s + np.array([begin, end]) * DAY_S
-                note = "curved; the value is the mean rate" * (shape.degree > 1)
-                yield Event(station, "drift", start_s, end_s, rate, sigma, note=note)
-
-
-def _between_turns(shape: Shape, limits: np.ndarray, least_s: float) -> list[Ramp]:
-    """Cut a curve where it turns round, so that a mean rate says something of each piece."""
-    days = np.linspace(limits[0], limits[1], 40 * shape.degree)
-    turns = [find_peaks(sign * shape.at(days), prominence=least_s)[0] for sign in (1, -1)]
-    return list(pairwise(days[np.unique(np.r_[0, *turns, days.size - 1])].tolist()))
+        part, after = clock.parts[numbers[0]], clock.parts[numbers[-1] + 1 :]
+        limits_s = (
+            part.since.end_s if numbers[0] else span_s[0],
+            after[0].since.start_s if after else span_s[1],
+        )
+        for drift in clock.course.form.within(segment):
+            first_s, last_s = np.clip(clock.epoch_s + np.array(drift[:2]) * DAY_S, *limits_s)
+            times_s = np.linspace(first_s, last_s, 2 + 8 * drift.modes)
+            error_s = clock.value(part, times_s)
+            turns = [find_peaks(sign * error_s, prominence=min_fault_s)[0] for sign in (1, -1)]
+            cuts = np.unique(np.r_[0, *turns, times_s.size - 1])
+            bend_s = np.ptp(error_s - np.linspace(error_s[0], error_s[-1], error_s.size))
+            note = _CURVED * bool(bend_s > min_fault_s / 2)
+            if wanders := cuts.size > _MOST_TURNS + 2:
+                cuts, note = (
+                    cuts[[0, -1]],
+                    f"wanders over {np.ptp(error_s):.2g} s; the value is the mean rate",
+                )
+            for start_s, end_s in pairwise(times_s[cuts].tolist()):
+                rate, sigma = clock.rate_s_day(part, start_s, end_s)
+                # A drift that is too small to be a fault needs firmer evidence.
+                large = abs(rate) * (end_s - start_s) / DAY_S > min_fault_s / 2
+                if wanders or abs(rate) > LEAST_EVIDENCE * sigma / (1 + large):
+                    yield Event(station, "drift", start_s, end_s, rate, sigma, note=note)

@@ -9,7 +9,7 @@ from noiseclock.base.times import DAY_S, HOUR_S
 from noiseclock.clock.evidence import LEAST_EVIDENCE, SEARCH, Probed, evidence
 from noiseclock.clock.numerics import OUTLIER_SIGMAS, scatter, vertex
 from noiseclock.clock.station.clock import Moment
-from noiseclock.clock.station.hours import VAGUE_S, Course, Gaps, Hours, Scores, place_change
+from noiseclock.clock.station.hours import VAGUE_S, Gaps, Guess, Hours, Scores, place_change
 from noiseclock.correlation.masks import runs
 
 # A dip is a run of hours that are likelier, by this log ratio, to show nothing than the usual.
@@ -176,7 +176,7 @@ def _has_second_pair(claim: Probed) -> bool:
 
 
 def _limits(
-    hours: Hours, station: int, scores: Scores, run: tuple[int, int], shifted: Course, gaps: Gaps
+    hours: Hours, station: int, scores: Scores, run: tuple[int, int], shifted: Guess, gaps: Gaps
 ) -> tuple[Moment, Moment | None] | None:
     """When a run began and ended, or None if the hours beside it do not show that it did.
 

@@ -27,7 +27,7 @@ from noiseclock.clock.timeline import Timeline
 from noiseclock.correlation.pairs import SLOWEST_KM_S
 
 # Maps the hours' times to errors: one for each, or several trials (hour, trial).
-Course = Callable[[np.ndarray], np.ndarray]
+Guess = Callable[[np.ndarray], np.ndarray]
 
 # The cost is bounded: so many pairs of a station are looked at, and so many bytes of matches kept.
 _MOST_PAIRS = 8
@@ -150,9 +150,9 @@ class Hours:
             )
         return ratio
 
-    def model(self, station: int) -> Course:
+    def model(self, station: int) -> Guess:
         """The station's error as it is believed to be."""
-        return lambda time_s: self.clocks[station].at(time_s)[0]
+        return lambda time_s: self.clocks[station].error_s(time_s)
 
     def partners(self, station: int, start_s: float, end_s: float) -> set[int]:
         """The stations that it is compared with over a time."""
@@ -161,7 +161,7 @@ class Hours:
         return {other for pair, other, _ in pairs if self.coverage[stacks, pair].any()}
 
     def scores(
-        self, station: int, start_s: float, end_s: float, guess: Course, sign: int = 1
+        self, station: int, start_s: float, end_s: float, guess: Guess, sign: int = 1
     ) -> Scores:
         """Score trial errors, summed over the pairs. A `sign` of -1 reverses the polarity."""
         sums: dict[tuple[float, int], np.ndarray] = {}
@@ -181,7 +181,7 @@ class Hours:
         table = np.array([sums[key] for key in keys]) if keys else np.zeros((0, 2))
         return Scores(time_s, table[:, 1:], role, length_s, table[:, 0])
 
-    def probed(self, station: int, start_s: float, end_s: float, course: Course) -> Probed:
+    def probed(self, station: int, start_s: float, end_s: float, course: Guess) -> Probed:
         """The matches along a course, for the test of evidence, but not where it is NaN."""
         found = list(self._pair_days(station, start_s, end_s, course))
         if not found:
@@ -197,7 +197,7 @@ class Hours:
         return Probed(np.concatenate(list(by_pair.values()), axis=1), role, pairs)
 
     def rules_out(
-        self, station: int, span_s: tuple[float, float], claim: Course, rival: Course
+        self, station: int, span_s: tuple[float, float], claim: Guess, rival: Guess
     ) -> bool:
         """Whether the held-out hours of a span show one course, and not another of either polarity.
 
@@ -223,7 +223,8 @@ class Hours:
         """The mean lag of a pair's arrivals when its two errors are equal, and their width."""
         delays = self.delays(pair)
         # Squared again, the energy of the arrivals outweighs that of their coda.
-        weight = np.sum(delays.template.data.astype(float) ** 2, axis=0) ** 2 + 1e-300
+        traces = delays.template if delays.template.data.any() else delays.reference
+        weight = np.sum(traces.data.astype(float) ** 2, axis=0) ** 2 + 1e-300
         mean_s = np.average(delays.lag.data, weights=weight)
         width_s = np.sqrt(np.average((delays.lag.data - mean_s) ** 2, weights=weight))
         return mean_s + self.constant_s[pair], float(np.hypot(width_s, self.period_s / 2))
@@ -252,7 +253,7 @@ class Hours:
         self._matches.cache_clear()
 
     def _pair_days(
-        self, station: int, start_s: float, end_s: float, guess: Course
+        self, station: int, start_s: float, end_s: float, guess: Guess
     ) -> Iterator[tuple[int, _Matches, np.ndarray]]:
         """Each pair-day's z (hour, arrival, delay), and the trials' places (hour, trial)."""
         timeline = self.timeline

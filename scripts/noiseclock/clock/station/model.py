@@ -1,70 +1,39 @@
-"""Model every clock of a network: from the stacks first, then from single hours."""
+"""Model every clock of a network: search for the jumps, fit all clocks at once, and tell."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from noiseclock.base.times import DAY_S, HOUR_S, iso_time
 from noiseclock.clock import reasons
-from noiseclock.clock.curves import Shape, Wander, fit_curve, solve
+from noiseclock.clock.fit import Fit, Network, Solution
 from noiseclock.clock.history import ClockHistory
-from noiseclock.clock.pair.stacks import PairRecord
+from noiseclock.clock.priors import PRIORS
+from noiseclock.clock.skews import FEWEST_RECONCILED, Sync, left_out
 from noiseclock.clock.station import account, events
-from noiseclock.clock.station.account import Recordings, Rows
-from noiseclock.clock.station.clock import Clock, Moment, Part, Series
+from noiseclock.clock.station.account import Rows
+from noiseclock.clock.station.anchors import anchors_of
+from noiseclock.clock.station.clock import Clock
 from noiseclock.clock.station.events import Event
-from noiseclock.clock.station.excursions import add_excursions, dips, settle
-from noiseclock.clock.station.hours import (
-    Gaps,
-    Hours,
-    is_reversal,
-    is_shown,
-    place_flips,
-    place_jumps,
+from noiseclock.clock.station.search import (
+    Options,
+    Searched,
+    Sources,
+    refit,
+    search_network,
+    whole_stacks,
 )
-from noiseclock.clock.station.levels import (
-    Level,
-    Sync,
-    network_levels,
-    shared_drift_s_day,
-    with_drift,
-)
-from noiseclock.clock.station.resets import follow_resets, is_restless, restlessness_rad
 from noiseclock.clock.timeline import Timeline
 
-# A clock is fitted so often, each time without a jump that failed its test, before it is given up.
-_MOST_FITS = 6
-# Two errors blend in a stack if they are under so many least faults, some two periods, apart.
-_BLENDING_FAULTS = 12
-
-
-@dataclass(frozen=True)
-class Sources:
-    """How the model reaches the earlier steps: by a pair's number, and by a station's."""
-
-    record: Callable[[int], PairRecord]
-    delays: Callable[[int], xr.Dataset]
-    gaps: Sequence[Gaps]
-    recordings: Sequence[Recordings] = ()
-
-
-@dataclass(frozen=True)
-class Options:
-    """`syncs` holds each station's (time, error) in order. `plain` takes the stacks as they are.
-
-    `epochs` are the times at which a station's metadata change. `imported` correlations come
-    without the stations' gaps.
-    """
-
-    min_fault_s: float
-    max_error_s: float
-    plain: bool = False
-    syncs: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
-    breaks: Mapping[str, Sequence[float]] = field(default_factory=dict)
-    epochs: Mapping[str, Sequence[float]] = field(default_factory=dict)
-    imported: bool = False
+_ALL_FREE = (
+    "The clocks that were taken to have GPS drift, by the skews of the others. So all clocks are "
+    "taken as free. List them in clock.free."
+)
+_REVERSED = (
+    "The skews in clock.syncs have the wrong sign: the noise agrees with their opposites, which "
+    "are used instead. Give each as the instrument's time minus GPS time."
+)
 
 
 @dataclass(frozen=True)
@@ -72,7 +41,8 @@ class Verdict:
     """All that is known of one clock.
 
     `symmetry` is what the arrivals' lags would still add to the errors, and its sigma.
-    Earthquakes and the logger's flags may add `remarks`, and say how well the level is known.
+    `level_sigma_s` says how well the level is known, or is NaN if nothing shows it. Earthquakes
+    and the logger's flags may add `remarks`.
     """
 
     rows: Rows
@@ -80,313 +50,137 @@ class Verdict:
     events: list[Event]
     syncs: list[Sync]
     symmetry: tuple[float, float]
-    level_sigma_s: float | None = None
+    level_sigma_s: float = np.nan
     remarks: tuple[str, ...] = ()
 
 
+# From a first fit's verdicts to what earthquakes would add to each station, and the sigma of that.
+Witness = Callable[[list[Verdict]], Mapping[str, tuple[float, float]]]
+
+
 def model_network(
-    inversion: xr.Dataset, timeline: Timeline, sources: Sources, options: Options
+    inversion: xr.Dataset,
+    timeline: Timeline,
+    sources: Sources,
+    options: Options,
+    witness: Witness | None = None,
 ) -> tuple[list[Verdict], list[str]]:
     """A verdict for each station of the inversion, and warnings."""
-    verdicts, warnings = _model(inversion, timeline, sources, options)
-    rate_s_day = shared_drift_s_day([verdict.syncs for verdict in verdicts], inversion)
-    if abs(rate_s_day) * (timeline.end_s - timeline.start_s) / DAY_S > options.min_fault_s:
-        inversion = with_drift(inversion, timeline, rate_s_day)
-        verdicts, warnings = _model(inversion, timeline, sources, options)
-        warnings.append(
-            f"By clock.syncs, the time that was taken as true drifts by {rate_s_day:+.4f} s a day. "
-            "That is added to every clock."
-        )
+    found = search_network(inversion, timeline, sources, options)
+    names, clocks, warnings = inversion.station.data.tolist(), found.hours.clocks, found.warnings
+    given = [
+        Sync(*sync, station=n)
+        for n, name in enumerate(names)
+        for sync in options.syncs.get(name, ())
+        if clocks[n].parts
+    ]
+    fit = Fit(_network(inversion, found, clocks, options))
+    syncs = fit.judge(given)
+    # A clock that nobody vouches for is only presumed to have GPS.
+    if left_out(syncs) >= FEWEST_RECONCILED and not inversion.trusted.data.any():
+        freed = [replace(clock) for clock in clocks]
+        for n in (n for n, name in enumerate(names) if name not in options.free):
+            refit(freed[n], found.series[n], timeline, replace(options, free=names), names[n])
+        other = Fit(_network(inversion, found, freed, options))
+        if left_out(syncs) - left_out(reconciled := other.judge(given)) >= FEWEST_RECONCILED:
+            fit, syncs, warnings = other, reconciled, [*warnings, _ALL_FREE]
+    warnings = warnings + [_REVERSED] * any(each.sign < 0 for each in syncs)
+
+    solution = fit.solve(syncs)
+    verdicts = _verdicts(inversion, found, solution, sources, options)
+    if witness and (shifts := witness(verdicts)):
+        shown = {names.index(name): shift for name, shift in shifts.items()}
+        solution = fit.solve(syncs, fit.witnessed(solution, shown))
+        verdicts = _verdicts(inversion, found, solution, sources, options)
     return verdicts, warnings
 
 
-def _model(
-    inversion: xr.Dataset, timeline: Timeline, sources: Sources, options: Options
-) -> tuple[list[Verdict], list[str]]:
-    names, trusted = inversion.station.data.tolist(), inversion.trusted.data
-    least_s, numbers = options.min_fault_s, range(len(names))
-    recordings = sources.recordings or [lambda _: None] * len(names)
-    series = [
-        Series(inversion.error_s.data[:, n].copy(), inversion.sigma_s.data[:, n].copy())
-        for n in numbers
-    ]
-    clocks = [Clock(timeline.start_s) for _ in names]
-    for n, clock in enumerate(clocks):
-        clock.flips = _flips(inversion, timeline, n)
-        if trusted[n]:
-            right = Shape((0.0, 1.0), coefficients=np.zeros(1), covariance=np.zeros((1, 1)))
-            clock.parts = [Part(Moment(timeline.start_s, timeline.start_s), right)]
-        else:
-            _fit_stacks(clock, series[n], timeline, least_s, options.breaks.get(names[n], []))
-    hours = Hours(inversion, timeline, clocks, sources.record, sources.delays)
-    warnings = inversion.attrs["warnings"].splitlines()
-    measured = np.isfinite(inversion.error_s.data)
-    shown = measured.copy()
-    if not options.plain:
-        warnings += _fit_hours(hours, names, series, trusted, sources.gaps, options)
-        for n in np.flatnonzero(~trusted).tolist():
-            measured[:, n], interpolated = account.shown_stacks(hours, n, series[n], least_s)
-            # A stack that no pairs join to the zero cannot be shown by its hours either.
-            shown[:, n] = measured[:, n] | (interpolated & _beside_zero(inversion, n))
-            # One stack has nothing to be compared with, and would be zero whatever it held.
-            if shown[:, n].sum() < 2:
-                clocks[n].parts, shown[:, n] = [], False
-        # So would one clock that is left as the whole consensus.
-        if not trusted.any() and (left := np.flatnonzero(shown.any(axis=0))).size == 1:
-            clocks[left[0]].parts, shown[:] = [], False
-    reason = account.reasons_of(inversion, timeline, shown, sources.gaps, recordings)
-    responses = [
-        []
-        if options.plain
-        else events.take_out_responses(hours, n, names[n], series[n], recordings, least_s)
-        for n in numbers
-    ]
+def _network(
+    inversion: xr.Dataset, found: Searched, clocks: Sequence[Clock], options: Options
+) -> Network:
+    """Gather the observations. A delay counts where both of its stations' stacks are sound."""
+    hours, trusted, ends = found.hours, inversion.trusted.data, inversion.ends.data
+    timeline, anchors, sound = hours.timeline, [], found.measured.copy()
+    for n, (name, clock) in enumerate(zip(inversion.station.data, clocks, strict=True)):
+        span_s, rough = account.span_of(found.reason[:, n], timeline), options.rough.get(name, ())
+        anchors.append(anchors_of(clock, span_s, options.unlocked.get(name, ()), rough))
+        if not trusted[n]:
+            sound[:, n] &= whole_stacks(clock, found.series[n], timeline, options.min_fault_s)
+    used = sound[:, ends].all(axis=2) & (np.abs(inversion.residual_s.data) < hours.period_s / 2)
+    # Part of the scatter is a station's own, so its pairs get the scale that its values have.
+    scales = np.ma.array([clock.course.scale for clock in clocks], mask=trusted)[ends]
+    blur_s = np.array([clock.blur_s for clock in clocks])
+    sigma_s = inversion.delay_sigma_s.data * np.sqrt((scales**2).mean(axis=1).filled(1))
+    sigma_s = np.hypot(sigma_s, (blur_s * [clock.hourly for clock in clocks])[ends].max(axis=1))
+    centres, arrivals, places = np.full((3, len(ends), 2), np.nan)
+    for pair in np.flatnonzero(used.any(axis=0)).tolist():
+        delays = hours.delays(pair)
+        chance = PRIORS.firm_slip_chance if delays.symmetry_firm else PRIORS.slip_chance
+        centres[pair] = np.hypot(delays.symmetry_sigma_s, blur_s[ends[pair]].max()), chance
+        arrivals[pair] = np.subtract(hours.arrival_s(pair), [hours.constant_s[pair], 0])
+        places[pair] = delays.distance_km, np.radians(delays.azimuth_deg)
+    return Network(
+        *(clocks, trusted, anchors, found.series[0], ends),
+        *(np.where(used, inversion.delay_s.data, np.nan), sigma_s, centres, arrivals, places),
+        *(hours.period_s, options.min_fault_s, options.max_error_s, options.max_sigma_s),
+    )
 
-    spans_s = [_span(reason[:, n], timeline) for n in numbers]
-    levels, symmetry = network_levels(inversion, hours, spans_s, options.syncs, least_s)
-    verdicts = []
-    for n, (name, clock, level) in enumerate(zip(names, clocks, levels, strict=True)):
-        first_s = _first_miss_s(clock, inversion.error_s.data[:, n], reason[:, n], timeline)
-        level = _with_doubtful_start(level, first_s, symmetry[n], least_s)
-        rows = account.make_rows(
-            clock, series[n], level, timeline, measured[:, n], reason[:, n], least_s
+
+def _values(found: Searched, clocks: Sequence[Clock]) -> np.ndarray:
+    """The stacks' own values (stack, station), moved from the search's zero onto the fit's.
+
+    The two differ by each clock's level, and by a drift of all unless some clock is steady.
+    """
+    centres_s = found.hours.timeline.centres_s
+    both = zip(clocks, found.hours.clocks, strict=True)
+    moved_s = np.ma.masked_invalid(
+        [new.error_s(centres_s) - old.error_s(centres_s) for new, old in both]
+    )
+    shared_s = np.zeros(centres_s.size)
+    if not any(clock.parts and clock.course.steady and not clock.hourly for clock in clocks):
+        shared_s[1:] = np.cumsum(np.ma.median(np.diff(moved_s), axis=0).filled(0))
+    level_s = np.ma.masked_where(~found.measured.T, moved_s - shared_s).mean(axis=1).filled(0)
+    return np.column_stack([each.value for each in found.series]) + level_s + shared_s[:, None]
+
+
+def _verdicts(
+    inversion: xr.Dataset, found: Searched, solution: Solution, sources: Sources, options: Options
+) -> list[Verdict]:
+    hours, timeline, least_s = found.hours, found.hours.timeline, options.min_fault_s
+    values_s, verdicts = _values(found, solution.clocks), []
+    for n, name in enumerate(inversion.station.data.tolist()):
+        clock, level, responses = solution.clocks[n], solution.levels[n], found.responses[n]
+        series = replace(found.series[n], value=values_s[:, n])
+        syncs = solution.syncs[n] or [Sync(*sync) for sync in options.syncs.get(name, ())]
+        synced_s = [each.time_s for each in solution.syncs[n] if each.sign]
+        reason, doubt_s = account.bridged(
+            hours, n, clock, found.reason[:, n], inversion.error_s.data[:, n], synced_s
         )
-        if trusted[n]:
+        measured = found.measured[:, n] & (found.reason[:, n] == "")
+        rows = account.make_rows(clock, series, timeline, measured, reason, doubt_s, least_s)
+        if options.plain:
+            rows = replace(rows, sigma_s=rows.relative_sigma_s)
+        if level.source == "reference":
             zero, status = np.where(rows.reason == "", 0.0, np.nan), rows.status
-            rows = Rows(zero, zero, np.where(zero == 0, "reference", status), zero, rows.reason)
+            rows = Rows(
+                zero, zero, np.where(zero == 0, "reference", status), zero, rows.reason, zero
+            )
         carried = inversion.carried.data & (rows.reason == "")
         rows = replace(rows, reason=np.where(carried, reasons.CARRIED, rows.reason))
-        found = [*responses[n], *events.unmatched_events(name, reason[:, n], timeline)]
+
+        span_s = account.span_of(reason, timeline)
+        told = [*responses, *events.unmatched_events(name, reason, timeline)]
         if clock.parts:
-            found += events.clock_events(
-                name, clock, series[n], level, timeline, spans_s[n], least_s
+            told += events.clock_events(
+                name, clock, series, level.source, timeline, span_s, least_s
             )
-            found += events.polarity_events(name, clock, spans_s[n], responses[n])
-        found = [
-            events.with_circumstances(e, options.epochs.get(name, []), recordings[n]) for e in found
+            told += events.polarity_events(name, clock, span_s, responses)
+        recordings = sources.recordings[n] if sources.recordings else lambda _: None
+        told = [
+            events.with_circumstances(e, options.epochs.get(name, []), recordings) for e in told
         ]
-        found.sort(key=lambda event: (event.start_s, event.kind != "offset", event.kind == "drift"))
-        given = np.array(options.syncs.get(name, [])).reshape(-1, 2)
-        found_s, sigma_s = clock.at(given[:, 0])
-        checks = np.c_[given, found_s + level.shift_s, np.hypot(sigma_s, level.sigma_s)]
-        doubts = account.unshown_spans(hours, n, reason[:, n], sources.gaps[n], options.imported)
-        history = account.make_history(name, clock, doubts, level, timeline)
-        verdicts.append(
-            Verdict(rows, history, found, list(map(tuple, checks.tolist())), symmetry[n])
-        )
-    return verdicts, warnings
-
-
-def _first_miss_s(
-    clock: Clock, error_s: np.ndarray, reason: np.ndarray, timeline: Timeline
-) -> float:
-    """How far a clock's first value lies from the model, if no stack is shown until after it.
-
-    A clock that matched nothing at first, and drifts later, may have been anywhere.
-    """
-    first, unshown = int(np.isfinite(error_s).argmax()), reason[: np.argmax(reason == "")]
-    if np.sum(unshown == reasons.NO_MATCH) > 1 and not all(p.shape.steady for p in clock.parts):
-        return np.inf
-    if (reason[: first + 1] == "").any():
-        return 0.0
-    return float(abs(error_s[first] - clock.at(timeline.centres_s[[first]])[0][0]))
-
-
-def _with_doubtful_start(
-    level: Level, miss_s: float, symmetry: tuple[float, float], min_fault_s: float
-) -> Level:
-    """A clock that is taken to have been right at first may have been so only in a dropped stack.
-
-    All later values are then off by that stack's miss, as far as the arrivals' lags allow.
-    """
-    doubt_s = float(np.fmin(miss_s / 2, np.hypot(*symmetry)))
-    if not (miss_s > min_fault_s and np.isfinite(doubt_s) and level.source == "first_stretch"):
-        return level
-    return replace(level, sigma_s=float(np.hypot(level.sigma_s, doubt_s)))
-
-
-def _fit_stacks(
-    clock: Clock, series: Series, timeline: Timeline, min_fault_s: float, breaks_s: Sequence[float]
-) -> None:
-    """Fit a clock to its stacks alone. Its jumps are known only to lie between two stacks."""
-    edges_s, last = timeline.edges_s, 0
-    time_days, breaks = clock.days(timeline.centres_s), clock.days(breaks_s).tolist()
-    curve = fit_curve(time_days, series.error_s, series.sigma_s, min_fault_s, breaks)
-    clock.parts, clock.scale = [], curve.scale
-    for segment in curve.segments:
-        since = Moment(timeline.start_s, timeline.start_s)
-        if clock.parts:
-            since = Moment(edges_s[last], edges_s[segment.points[0] + 1], placed=False)
-            given_s = [t for t in breaks_s if since.start_s < t < since.end_s]
-            since = Moment(given_s[0], given_s[0]) if given_s else since
-        clock.parts.append(Part(since, segment.shape))
-        last = segment.points[-1]
-
-
-def _fit_hours(
-    hours: Hours,
-    names: list[str],
-    series: list[Series],
-    trusted: np.ndarray,
-    gaps: Sequence[Gaps],
-    options: Options,
-) -> list[str]:
-    """Follow resets, place and test the jumps, and find the errors of hours. Returns warnings."""
-    timeline, least_s, warnings = hours.timeline, options.min_fault_s, []
-    numbers = [n for n, clock in enumerate(hours.clocks) if clock.parts and hours.pairs_of(n).size]
-    # A restless clock blurs its partners' hours, so the most restless is followed first.
-    phase_rad = {n: restlessness_rad(hours, n) for n in numbers}
-    restless = [n for n in numbers if is_restless(hours, n, series[n], least_s, phase_rad[n])]
-    for n in sorted(restless, key=lambda n: (trusted[n], -phase_rad[n].max(initial=0))):
-        clock, parts = hours.clocks[n], hours.clocks[n].parts
-        if follow_resets(hours, n, series[n], least_s, gaps[n]):
-            attributed = settle(hours, n, (timeline.start_s, timeline.end_s), trusted)
-            if trusted[n] or not attributed:
-                clock.parts, clock.hourly = parts, False
-            if trusted[n] and attributed:
-                warnings.append(
-                    f"The reference {names[n]} is the odd one out: it runs free and is reset. "
-                    "Name another in clock.reference, or none."
-                )
-    for n in numbers:
-        place_jumps(hours, n, gaps[n])
-        place_flips(hours, n, gaps[n])
-    for n in numbers:
-        breaks_s = options.breaks.get(names[n], [])
-        if _drop_doubtful_flips(hours, n, series[n]) and not trusted[n]:
-            _fit_stacks(hours.clocks[n], series[n], timeline, least_s, breaks_s)
-        if not (hours.clocks[n].hourly or trusted[n]):
-            _settle_jumps(hours, n, series[n], least_s, breaks_s, gaps[n])
-
-    suspect = np.zeros((len(names), round((timeline.end_s - timeline.start_s) / DAY_S)), bool)
-    for n in numbers:
-        suspect[n] = _suspect_days(hours, n, series[n], least_s)
-    limits_s = least_s, options.max_error_s
-    for n, time_s in add_excursions(hours, suspect, trusted, limits_s, gaps):
-        warnings.append(
-            f"The reference {names[n]} is the odd one out for some hours from "
-            f"{iso_time(time_s)}. That fault is listed, reversed, for the other stations."
-        )
-    for n in (n for n in numbers if not hours.clocks[n].hourly):
-        hours.clocks[n].drop_small_jumps(least_s / 2)
-        _refit(hours.clocks[n], series[n], timeline, least_s)
-    return warnings
-
-
-def _drop_doubtful_flips(hours: Hours, station: int, series: Series) -> bool:
-    """Drop the first reversal that fails the test of evidence, with the values that rest on it."""
-    clock = hours.clocks[station]
-    for number, (moment, _) in enumerate(clock.flips):
-        if not is_reversal(hours, station, number):
-            series.error_s[hours.timeline.centres_s > moment.time_s] = np.nan
-            clock.flips, clock.hourly = clock.flips[:number], False
-            return True
-    return False
-
-
-def _settle_jumps(
-    hours: Hours,
-    station: int,
-    series: Series,
-    least_s: float,
-    breaks_s: Sequence[float],
-    gaps: Gaps,
-) -> None:
-    """Place a clock's jumps, and fit it again until all of them pass the test of evidence.
-
-    A small jump that fails is scatter. A large one may be a slip of whole cycles or of sides, and
-    the values on its shorter side are dropped.
-    """
-    clock, timeline = hours.clocks[station], hours.timeline
-    for _ in range(_MOST_FITS):
-        place_jumps(hours, station, gaps)
-        _refit(clock, series, timeline, least_s)
-        # A small step at a time that the user gave was not searched for, and cannot be a slip.
-        numbers = [
-            n
-            for n, part in enumerate(clock.parts[1:], 1)
-            if part.since.time_s not in breaks_s or abs(clock.step(n)[0]) > hours.period_s / 2
-        ]
-        if not (failed := [n for n in numbers if not is_shown(hours, station, n)]):
-            return
-        owner = np.searchsorted(clock.jump_times_s, timeline.centres_s)
-        counts = np.bincount(owner[np.isfinite(series.error_s)], minlength=len(clock.parts))
-        for number in failed:
-            if (size_s := abs(clock.step(number)[0])) < hours.period_s / 2:
-                least_s = max(least_s, 1.5 * size_s)
-            else:
-                series.error_s[owner == number - (counts[number - 1] < counts[number])] = np.nan
-        _fit_stacks(clock, series, timeline, least_s, breaks_s)
-    clock.parts = []
-
-
-def _refit(clock: Clock, series: Series, timeline: Timeline, min_fault_s: float) -> None:
-    """Fit the parts again, but not to a stack whose two errors are near enough to blend."""
-    whole = clock.agrees(series, timeline, min_fault_s)
-    for number, time_s in enumerate(clock.jump_times_s, 1):
-        apart = abs(clock.step(number)[0]) > _BLENDING_FAULTS * min_fault_s
-        whole[timeline.index(time_s)] &= (
-            apart or np.abs(timeline.edges_s - time_s).min() < HOUR_S / 2
-        )
-    owner = np.searchsorted(clock.jump_times_s, timeline.centres_s)
-    for number, part in enumerate(clock.parts):
-        # Stacks measure an offset better than the hours that found it.
-        if part.offset_s and (points := whole & (owner == number)).any():
-            miss_s = series.error_s[points] - clock.value(part, timeline.centres_s[points])
-            weights = np.r_[series.sigma_s[points], part.offset_sigma_s] ** -2.0
-            offset_s = part.offset_s + np.average(np.r_[miss_s, 0], weights=weights)
-            clock.parts[number] = replace(part, offset_s=float(offset_s))
-    for shape in {id(part.shape): part.shape for part in clock.parts}.values():
-        sharing = [n for n, part in enumerate(clock.parts) if part.shape is shape]
-        points = whole & np.isin(owner, [n for n in sharing if not clock.parts[n].offset_s])
-        fitted = len(clock.parts) > 1 and not isinstance(shape, Wander)
-        if fitted and points.sum() > shape.coefficients.size:
-            time_days, sigma_s = clock.days(timeline.centres_s[points]), series.sigma_s[points]
-            better = solve(shape, time_days, series.error_s[points], sigma_s * clock.scale)
-            for number in sharing:
-                clock.parts[number] = replace(clock.parts[number], shape=better)
-
-
-def _suspect_days(hours: Hours, station: int, series: Series, min_fault_s: float) -> np.ndarray:
-    """The days worth a search through their hours: a stray or missing value, a jump, or a dip."""
-    timeline, clock, pairs = hours.timeline, hours.clocks[station], hours.pairs_of(station)
-    hour_s = np.arange(timeline.start_s, timeline.end_s, HOUR_S) + HOUR_S / 2
-    stray = ~clock.agrees(series, timeline, min_fault_s) & hours.coverage[:, pairs].any(axis=1)
-    # Where a jump splits a stack, its pairs may each take another side, and their loop opens.
-    stray |= hours.contested(station)
-    flagged = stray[timeline.index(hour_s)]
-    flagged |= dips(hours.presence(station))
-    flagged[np.clip(np.searchsorted(hour_s, clock.jump_times_s), 0, hour_s.size - 1)] = True
-    return flagged.reshape(-1, 24).any(axis=1) & bool(clock.parts) & (not clock.hourly)
-
-
-def _flips(
-    inversion: xr.Dataset, timeline: Timeline, station: int
-) -> list[tuple[Moment, np.ndarray]]:
-    """Each change of polarity, between the last stack of the old signs and the first new one."""
-    pairs, edges_s = (inversion.ends.data == station).any(axis=1), timeline.edges_s
-    seen = np.flatnonzero(np.isfinite(inversion.residual_s.data[:, pairs]).any(axis=1))
-    signs = inversion.polarity.data[seen, station]
-    return [
-        (Moment(edges_s[seen[row]], edges_s[seen[row + 1] + 1], timeline.stack_s), signs[row + 1])
-        for row in np.flatnonzero(np.diff(signs, axis=0).any(axis=1))
-    ]
-
-
-def _beside_zero(inversion: xr.Dataset, station: int) -> np.ndarray:
-    """The stacks in which a station has data in common with one whose error is known."""
-    ends = inversion.ends.data
-    pairs = np.flatnonzero((ends == station).any(axis=1))
-    known = np.isfinite(inversion.error_s.data) | inversion.steady.data
-    return (
-        known[:, ends[pairs].sum(axis=1) - station] & (inversion.coverage.data[:, pairs] > 0)
-    ).any(axis=1)
-
-
-def _span(reason: np.ndarray, timeline: Timeline) -> tuple[float, float]:
-    """From the first stack that is shown, or from data shortly before it, to the last."""
-    known, edges_s = np.flatnonzero(reason == ""), timeline.edges_s
-    first, last = (known[0], known[-1]) if known.size else (0, timeline.count - 1)
-    near = edges_s[:-1] >= edges_s[first] - account.LONGEST_HOLE_S
-    first = np.argmax(near & np.isin(reason, ["", reasons.AMBIGUOUS, reasons.TOO_WEAK]))
-    return float(edges_s[first]), float(edges_s[last + 1])
+        told.sort(key=lambda event: (event.start_s, event.kind != "offset", event.kind == "drift"))
+        unshown = account.unshown_spans(hours, n, reason, sources.gaps[n], options.imported)
+        history = account.make_history(name, clock, unshown, level.source, timeline, doubt_s)
+        verdicts.append(Verdict(rows, history, told, syncs, level.left, level.sigma_s))
+    return verdicts

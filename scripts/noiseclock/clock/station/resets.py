@@ -4,16 +4,17 @@ The course is found in single hours: straight runs at one rate, with a step betw
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from noiseclock.base.times import HOUR_S
-from noiseclock.clock.curves import Shape, Wander
+from noiseclock.base.times import DAY_S, HOUR_S
+from noiseclock.clock.course import Course, Series
 from noiseclock.clock.evidence import LEAST_EVIDENCE, SEARCH, evidence_of_change
 from noiseclock.clock.numerics import robust_fit, scatter, vertex
 from noiseclock.clock.pair.align import FASTEST_DRIFT_S_DAY
-from noiseclock.clock.station.clock import Clock, Moment, Part, Series
+from noiseclock.clock.station.clock import Clock, Moment, Part
 from noiseclock.clock.station.hours import Gaps, Hours, Scores, place_jumps
 from noiseclock.correlation.masks import runs
 
@@ -60,13 +61,15 @@ def is_restless(
     hours: Hours, station: int, series: Series, min_fault_s: float, phase_rad: np.ndarray
 ) -> bool:
     """Whether a search through all of a station's hours may pay: they stray, or its stacks do."""
-    clock, known = hours.clocks[station], np.isfinite(series.error_s)
-    strays = np.sum(known & ~clock.agrees(series, hours.timeline, min_fault_s))
+    clock, known = hours.clocks[station], np.isfinite(series.value)
+    strays = np.sum(known & ~clock.agrees(series, min_fault_s))
     scattered = (
-        clock.scale * np.median(series.sigma_s[known]) > min_fault_s if known.any() else False
+        clock.course.scale * np.median(series.sigma[known]) > min_fault_s if known.any() else False
     )
     unfit = strays + len(clock.parts) > max(FEWEST_RESETS, _STRAY_SHARE * known.sum()) or scattered
-    wandering = any(isinstance(part.shape, Wander) for part in clock.parts)
+    wandering = any(
+        each.bend * series.spacing**1.5 > min_fault_s / 2 for each in clock.course.form.drifts
+    )
     straying = phase_rad > _RESTLESS_RAD
     if not known.any() or not (unfit or wandering or straying.any()):
         return False
@@ -88,23 +91,23 @@ def follow_resets(
     """Replace a clock's parts by the course of its hours, if the held-out hours confirm it."""
     clock, timeline = hours.clocks[station], hours.timeline
     span_s, before = (timeline.start_s, timeline.end_s), replace(clock)
-    known = np.isfinite(series.error_s)
+    known = np.isfinite(series.value)
 
     def fit(everything: bool) -> bool:
         parts, time_s = _hourly_course(hours, station, series, span_s, min_fault_s, everything)
         if not parts:
             return False
-        clock.parts = parts
+        clock.parts, clock.course = parts, Course.zero(0, clock.days(timeline.end_s).item())
         # Blurred reference correlations leave the constant open. The stacks, being means, fix it.
         stack = timeline.index(time_s)
         counts = np.maximum(np.bincount(stack, minlength=timeline.count), 1)
-        mean_s = np.bincount(stack, clock.at(time_s)[0], timeline.count) / counts
-        shift_s = float(np.median((series.error_s - mean_s)[known])) * (not everything)
+        mean_s = np.bincount(stack, clock.error_s(time_s), timeline.count) / counts
+        shift_s = float(np.median((series.value - mean_s)[known])) * (not everything)
         clock.parts = [replace(part, offset_s=part.offset_s + shift_s) for part in clock.parts]
         return True
 
     def differing(time_s: np.ndarray) -> np.ndarray:
-        apart_s = np.abs(clock.at(time_s)[0] - before.at(time_s)[0])
+        apart_s = np.abs(clock.error_s(time_s) - before.error_s(time_s))
         # The searched hours do not say to which run an hour between two of them belongs.
         between = np.abs(time_s[:, None] - clock.jump_times_s).min(axis=1) < HOUR_S
         return np.where((apart_s > min_fault_s) & ~between, 0, np.nan)
@@ -116,17 +119,17 @@ def follow_resets(
             break
     if shown := shown and resets_of(clock).size > 0:
         new, old = (
-            hours.probed(station, *span_s, lambda t, c=each: c.at(t)[0] + differing(t))  # type: ignore[misc]
+            hours.probed(station, *span_s, lambda t, c=each: c.error_s(t) + differing(t))  # type: ignore[misc]
             for each in (clock, before)
         )
         shown = evidence_of_change(new, old) > LEAST_EVIDENCE
     if not shown:
-        clock.parts = before.parts
+        clock.parts, clock.course = before.parts, before.course
         hours.forget_restacks(station)
         return False
     fit(everything=True)
     place_jumps(hours, station, gaps)
-    clock.hourly, clock.scale = True, 1.0
+    clock.hourly = True
     clock.blur_s = float(np.median([abs(clock.step(n)[0]) for n in range(1, len(clock.parts))])) / 4
     return True
 
@@ -139,17 +142,21 @@ def resets_of(clock: Clock) -> np.ndarray:
     sizes_s = np.array([clock.step(number)[0] for number in range(1, len(clock.parts))])
     if sizes_s.size < FEWEST_RESETS or not (usual_s := np.median(sizes_s)):
         return np.zeros(0, int)
-    gained_s = [_rate(part) * usual_s < 0 for part in clock.parts[:-1]]
+    gained_s = rates_of(clock)[:-1] * usual_s < 0
     alike = (sizes_s / usual_s > 0) & (sizes_s / usual_s < _LARGEST_RESET)
-    stepping = all(part.shape.straight and part.offset_sigma_s for part in clock.parts)
-    alike &= np.array(gained_s) | stepping
+    stepping = all(part.offset_sigma_s for part in clock.parts)
+    alike &= gained_s | stepping
     habit = alike.sum() >= max(FEWEST_RESETS, _ONE_SIGN_SHARE * alike.size)
     return np.flatnonzero(alike & habit) + 1
 
 
-def _rate(part: Part) -> float:
-    """A straight part's drift in s/day, and zero for any other."""
-    return float(part.shape.coefficients[-1]) if part.shape.straight and part.shape.ramps else 0.0
+def rates_of(clock: Clock) -> np.ndarray:
+    """Each part's mean drift in s/day."""
+    start_s, end_s = clock.epoch_s + np.array(clock.course.form.edges)[[0, -1]] * DAY_S
+    spans_s = pairwise([start_s, *clock.jump_times_s, end_s])
+    return np.array(
+        [clock.rate_s_day(p, *span)[0] for p, span in zip(clock.parts, spans_s, strict=True)]
+    )
 
 
 def _hourly_course(
@@ -161,8 +168,8 @@ def _hourly_course(
     everything: bool = False,
 ) -> tuple[list[Part], np.ndarray]:
     """The best course through a span's searched hours, or through all, and those hours' times."""
-    clock, known = hours.clocks[station], np.isfinite(series.error_s)
-    centres_s, stacked_s = hours.timeline.centres_s[known], series.error_s[known]
+    clock, known = hours.clocks[station], np.isfinite(series.value)
+    centres_s, stacked_s = hours.timeline.centres_s[known], series.value[known]
     count = round(2 * _REACH_PERIODS * hours.period_s / hours.step_s)
     offsets_s = np.arange(-count, count + 1) * hours.step_s / 2
 
@@ -176,7 +183,7 @@ def _hourly_course(
         return [], time_s
     scores = replace(scores, time_s=time_s, score=scores.score[rows])
     rates = np.linspace(-FASTEST_DRIFT_S_DAY, FASTEST_DRIFT_S_DAY, 2 * _RATES + 1)
-    rates = np.union1d(rates, [_rate(part) for part in clock.parts])
+    rates = np.union1d(rates, rates_of(clock))
     return _parts(clock, scores, nearest(time_s), offsets_s, rates, min_fault_s), time_s
 
 
@@ -213,8 +220,7 @@ def _parts(
             slope = slope[:, :0]
             fitted, covariance, residual = robust_fit(1.0 * steps, seen_s[inside], sigma_s[inside])
         # The rate's own error is in that of the offsets, as each run counts from its start.
-        ramps, drift = ((-np.inf, np.inf),) * slope.shape[1], fitted[own.size :]
-        shape = Shape((0.0, 1.0), ramps, 0, np.r_[0, drift], np.zeros((1 + drift.size,) * 2))
+        drift = float(fitted[own.size :].sum())
         spread_s = np.sqrt(np.diag(covariance)) * max(scatter(residual), 1)
         for first, offset_s, offset_sigma_s in zip(starts[own], fitted, spread_s, strict=False):
             since = Moment(clock.epoch_s, clock.epoch_s)
@@ -222,8 +228,10 @@ def _parts(
                 # The step lies between two hours, and is looked for a little wider.
                 between_s, slack_s = scores.time_s[first - 1 : first + 1], 2 * scores.length_s
                 since = Moment(between_s[0] - slack_s, between_s[1] + slack_s, placed=False)
-            offset_s -= drift.sum() * days[first]
-            parts.append(Part(since, shape, offset_s, float(np.hypot(offset_sigma_s, step_s / 2))))
+            offset_s -= drift * days[first]
+            parts.append(
+                Part(since, 0, offset_s, float(np.hypot(offset_sigma_s, step_s / 2)), drift)
+            )
     return parts
 
 

@@ -1,0 +1,397 @@
+"""The course of one clock: its form, and the choice of that form by the marginal likelihood.
+
+Between two jumps the error is a constant, plus the drifts that reach into that segment. A drift
+runs from x = 0 to x = 1 in T days, and adds
+
+    rate × T x + bend × Σ_j a_j √(2 T³) sin(j π x) / (j π)²,    with standard normal a_j.
+
+The sum is a rate that walks at random, by `bend` s/day in a day. So the fitted curve is the cubic
+smoothing spline, and `rate` is its mean rate. Outside its drifts a clock is at *rest*. A drift
+may run on through a jump, as a clock's rate mostly outlasts one. Times are in days.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve_banded, cholesky_banded, lapack
+
+from noiseclock.clock.numerics import running_median
+from noiseclock.clock.priors import PRIORS
+
+# The terms of a drift's sum end at this share of a stack's sigma, or at this count.
+_FINEST_SIGMAS, _MOST_MODES = 0.1, 400
+# Each bend that is tried is so many times the one before.
+_BEND_STEP = 2.5
+# A course that moves by more than this many least jumps from stack to stack cannot be followed.
+_WILDEST_JUMPS = 5.0
+# A segment with more corners than this is better served by a bend.
+_MOST_CORNERS = 8
+
+
+@dataclass(frozen=True)
+class Series:
+    """Values in order of time, of stacks that are `overlap` times as long as their spacing."""
+
+    time: np.ndarray
+    value: np.ndarray
+    sigma: np.ndarray
+    spacing: float = 1.0
+    overlap: float = 1.0
+
+    def __getitem__(self, rows: Any) -> "Series":
+        return replace(self, time=self.time[rows], value=self.value[rows], sigma=self.sigma[rows])
+
+    @cached_property
+    def usual_sigma(self) -> float:
+        return float(np.median(self.sigma))
+
+    def weigh(self, columns: np.ndarray) -> np.ndarray:
+        """R⁻¹ times columns (stack, column), where R is the covariance of the values' noise.
+
+        R is the sum of two Markov chains, the weather's and the seasons'. With their tridiagonal
+        inverses W and S, R⁻¹ = W - W (S + W)⁻¹ W.
+        """
+        weather, both = self._chains
+        weighed = _tridiagonal(weather, columns)
+        seasons = cho_solve_banded((both, True), weighed, check_finite=False)
+        return weighed - _tridiagonal(weather, seasons)
+
+    @cached_property
+    def _chains(self) -> tuple[np.ndarray, np.ndarray]:
+        apart = np.diff(self.time)
+        # Much of a short stack's noise is chance, which no neighbour shares.
+        shared = max(min(PRIORS.weather_correlation**self.spacing, 0.5), 1 - 1 / self.overlap)
+        weather = _markov_precision(shared ** (apart / self.spacing), self.sigma)
+        season = np.full(self.time.size, PRIORS.season_share * self.usual_sigma)
+        seasons = _markov_precision(np.exp(-apart / PRIORS.season_days), season)
+        return weather, cholesky_banded(weather + seasons, lower=True)
+
+
+def _markov_precision(correlation: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """The diagonal and the subdiagonal of a Markov chain's inverse covariance."""
+    gain = 1 / (1 - correlation**2)
+    diagonal = np.r_[1, gain] + np.r_[gain - 1, 0]
+    return np.array([diagonal / sigma**2, np.r_[-correlation * gain / sigma[1:] / sigma[:-1], 0]])
+
+
+def _tridiagonal(bands: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    product, beside = bands[0, :, None] * columns, bands[1, :-1, None]
+    product[1:] += beside * columns[:-1]
+    product[:-1] += beside * columns[1:]
+    return product
+
+
+class Drift(NamedTuple):
+    """A time in which a clock runs free. `modes` is the number of terms in its sum."""
+
+    start: float
+    end: float
+    bend: float = 0.0
+    modes: int = 0
+
+
+@dataclass(frozen=True)
+class Form:
+    """A course without its numbers. `edges` are its start, the times of its jumps, and its end.
+
+    Its coefficients are each segment's constant, then each drift's rate, and then the a_j.
+    """
+
+    edges: tuple[float, ...]
+    drifts: tuple[Drift, ...] = ()
+
+    @property
+    def plain(self) -> int:
+        """The number of constants and rates."""
+        return len(self.edges) - 1 + len(self.drifts)
+
+    @property
+    def corners(self) -> list[float]:
+        """The times at which the rate changes at once, without a jump."""
+        return sorted({limit for drift in self.drifts for limit in drift[:2]} - set(self.edges))
+
+    def within(self, segment: int) -> list[Drift]:
+        """The drifts that reach into a segment."""
+        start, end = self.edges[segment : segment + 2]
+        return [drift for drift in self.drifts if drift.start < end and drift.end > start]
+
+    def rests(self, segment: int) -> list[tuple[float, float]]:
+        """The times in a segment at which the error stays the same."""
+        start, end = self.edges[segment : segment + 2]
+        limits = [start, *(limit for drift in self.within(segment) for limit in drift[:2]), end]
+        return [rest for rest in zip(limits[::2], limits[1::2], strict=True) if rest[1] > rest[0]]
+
+    def basis(self, time: Any, segment: Any = None) -> np.ndarray:
+        """The matrix (time, coefficient). A given `segment` is continued beyond its limits.
+
+        >>> Form((0.0, 5.0, 9.0), (Drift(2.0, 5.0),)).basis([1, 4, 6]).tolist()
+        [[1.0, 0.0, 0.0], [1.0, 0.0, 2.0], [0.0, 1.0, 0.0]]
+        """
+        time, edges = np.atleast_1d(np.asarray(time, float)), np.array(self.edges)
+        own = np.searchsorted(edges[1:-1], time, side="right") if segment is None else segment
+        own = own + np.zeros(time.size, int)
+        basis = np.zeros((time.size, self.plain + sum(drift.modes for drift in self.drifts)))
+        basis[np.arange(time.size), own] = 1
+        first, last, column = edges[own], edges[own + 1], self.plain
+        for number, (start, end, bend, modes) in enumerate(self.drifts, edges.size - 1):
+            since = np.where(start > first, np.maximum(time, start), time)
+            since = np.where(end < last, np.minimum(since, end), since) - start
+            basis[:, number] = since = since * ((start < last) & (end > first))
+            if modes:
+                turns, length = np.pi * np.arange(1, modes + 1), end - start
+                sines = np.sin(np.outer(since / length, turns)) / turns**2
+                basis[:, column : column + modes] = bend * np.sqrt(2 * length**3) * sines
+                column += modes
+        return basis
+
+
+@dataclass(frozen=True)
+class Course:
+    """A form with its coefficients. `scale` is the factor that makes sigmas fit the scatter."""
+
+    form: Form
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    cost: float = 0.0
+    scale: float = 1.0
+
+    @classmethod
+    def zero(cls, start: float, end: float) -> "Course":
+        return cls(Form((start, end)), np.zeros(1), np.zeros((1, 1)))
+
+    @property
+    def steady(self) -> bool:
+        return self.form.plain == 1
+
+    def at(self, time: Any, segment: Any = None) -> np.ndarray:
+        return self.form.basis(time, segment) @ self.coefficients
+
+    def sigma_of(self, rows: np.ndarray) -> np.ndarray:
+        """The standard deviation of rows of the basis, or of their differences."""
+        return np.sqrt(np.maximum(np.sum(rows @ self.covariance * rows, axis=1), 0))
+
+    def truncated(self, most: int) -> "Course":
+        """The same with at most so many terms in each drift's sum."""
+        form = self.form
+        terms = (np.arange(drift.modes) < most for drift in form.drifts)
+        kept = np.concatenate([np.ones(form.plain, bool), *terms])
+        drifts = tuple(drift._replace(modes=min(drift.modes, most)) for drift in form.drifts)
+        numbers = self.coefficients[kept], self.covariance[np.ix_(kept, kept)]
+        return Course(Form(form.edges, drifts), *numbers, self.cost, self.scale)
+
+
+def fit_form(series: Series, form: Form) -> Course:
+    """Generalised least squares. The cost is -2 log of the marginal likelihood times the prior.
+
+    The constants and the rates count by their priors' costs. Where χ² exceeds the number of values,
+    the sigmas are taken to be too small by that factor.
+    """
+    basis, plain = form.basis(series.time), form.plain
+    weighed = series.weigh(np.column_stack([basis, series.value]))
+    normal = basis.T @ weighed[:, :-1]
+    # A coefficient that the data leave open gets a huge variance, and no error is raised.
+    prior = np.where(np.arange(len(normal)) < plain, 1e-11 * np.diag(normal) + 1e-9, 1)
+    factor = lapack.dpotrf(normal + np.diag(prior), lower=True)[0]
+    covariance = lapack.dpotrs(factor, np.eye(len(normal)), lower=True)[0]
+    coefficients = lapack.dpotrs(factor, basis.T @ weighed[:, -1], lower=True)[0]
+    residual, bends = series.value - basis @ coefficients, coefficients[plain:]
+    misfit = residual @ (weighed[:, -1] - weighed[:, :-1] @ coefficients) + bends @ bends
+    count, imagined = residual.size, PRIORS.imagined_stacks
+    if misfit > count:
+        misfit = count + (count + imagined) * np.log((misfit + imagined) / (count + imagined))
+    cost = misfit + 2 * np.log(np.diag(factor)[plain:]).sum()
+    cost += PRIORS.jump_cost * (len(form.edges) - 2) + PRIORS.corner_cost * len(form.corners)
+    for drift in form.drifts:
+        cost += PRIORS.drift_cost + PRIORS.bend_cost * (drift.bend > PRIORS.least_bend_s_day)
+    freedom = max(count - np.sum(covariance * normal), 0) + imagined
+    variance = (np.sum((residual / series.sigma) ** 2) + imagined) / freedom
+    return Course(form, coefficients, covariance * variance, float(cost), float(np.sqrt(variance)))
+
+
+def choose_course(
+    series: Series, edges: Sequence[float], least_jump: float, free: bool = False
+) -> Course:
+    """The likeliest course with these jumps. A `free` clock never rests.
+
+    >>> time = np.arange(30.0)
+    >>> series = Series(time, 0.5 * np.maximum(time - 12.3, 0), np.full(30, 0.03))
+    >>> np.round(choose_course(series, (0, 30), 0.2).form.corners, 1).tolist()
+    [12.3]
+    """
+    owner, drifts = np.searchsorted(edges[1:-1], series.time, side="right"), list[Drift]()
+    for number, limits in enumerate(pairwise(edges)):
+        if (own := series[owner == number]).time.size >= 3:
+            drifts += _Chooser(own, limits, least_jump, free).best_segment().form.drifts
+        elif free:
+            drifts.append(Drift(*limits))
+    chooser = _Chooser(series, tuple(edges), least_jump, free)
+    if len(edges) == 2:
+        return fit_form(series, Form(tuple(edges), tuple(chooser.sized(each) for each in drifts)))
+    return chooser.joined(drifts)
+
+
+@dataclass(frozen=True)
+class _Chooser:
+    """Searches among the forms of one series."""
+
+    series: Series
+    edges: tuple[float, ...]
+    least_jump: float
+    free: bool
+
+    @property
+    def least_drift(self) -> float:
+        by_noise = PRIORS.least_drift_sigmas * self.series.usual_sigma
+        return max(PRIORS.least_drift_share * self.least_jump, by_noise)
+
+    def sized(self, drift: Drift) -> Drift:
+        """The drift with the terms that can matter."""
+        bend, length = max(drift.bend, PRIORS.least_bend_s_day * self.free), drift.end - drift.start
+        finest = _FINEST_SIGMAS * self.series.usual_sigma
+        modes = np.ceil(np.sqrt(bend * np.sqrt(2 * length**3) / finest) / np.pi)
+        modes = min(modes, np.ceil(length / self.series.spacing), _MOST_MODES)
+        return drift._replace(bend=bend, modes=int(modes))
+
+    def fit(self, drifts: Iterable[Drift]) -> Course:
+        return fit_form(self.series, Form(self.edges, tuple(map(self.sized, sorted(drifts)))))
+
+    def best(self, courses: Iterable[Course]) -> Course:
+        """The cheapest course in which no drift is so small that the clock counts as locked."""
+        return next(filter(self._drifts_enough, sorted(courses, key=_cost)))
+
+    def _drifts_enough(self, course: Course) -> bool:
+        if self.free or not course.form.drifts:
+            return True
+        time, count = self.series.time, len(self.edges) - 1
+        drifted = course.form.basis(time)[:, count:] @ course.coefficients[count:]
+        spans = ((time >= start) & (time <= end) for start, end, *_ in course.form.drifts)
+        return all(inside.any() and self._range(drifted, inside) for inside in spans)
+
+    def _range(self, drifted: np.ndarray, inside: np.ndarray) -> bool:
+        # The stacks beside a drift hold the errors at which it starts and ends.
+        beside = inside | (np.convolve(inside, [1, 1, 1])[1:-1] > 0) * (len(self.edges) == 2)
+        return bool(np.ptp(drifted[beside]) > self.least_drift)
+
+    def best_segment(self) -> Course:
+        """At rest, or one drift. Then corners are added for as long as they pay."""
+        courses = [] if self.free else [self.fit([])]
+        if courses and np.ptp(self.series.value) < self.least_drift:
+            return courses[0]
+        course = self.bent([], Drift(*self.edges))
+        courses += [self.fit([Drift(*self.edges)]), course]
+        for _ in range(_MOST_CORNERS):
+            best = self.best(courses)
+            left = running_median(self.series.value - best.at(self.series.time), 1)
+            bent = any(drift.bend > PRIORS.least_bend_s_day for drift in best.form.drifts)
+            if not (bent or np.ptp(left) > self.least_drift or self._may_rest(best)):
+                break
+            cornered = list(self._cornered(course))
+            courses += cornered
+            if not cornered or min(map(_cost, cornered)) >= course.cost:
+                break
+            course = min(cornered, key=_cost)
+        return self.best(courses)
+
+    def _may_rest(self, course: Course) -> bool:
+        return not self.free and bool(course.form.drifts) and not course.form.corners
+
+    def bent(self, others: Sequence[Drift], drift: Drift) -> Course:
+        """The course in which this drift has its likeliest bend."""
+        best = self.fit([*others, drift._replace(bend=0)])
+        bend = self.series.usual_sigma * np.pi**2 / np.sqrt(2 * (drift.end - drift.start) ** 3)
+        bend, last = max(bend, PRIORS.least_bend_s_day * _BEND_STEP * self.free), np.inf
+        while bend * self.series.spacing**1.5 < _WILDEST_JUMPS * self.least_jump:
+            trial = self.fit([*others, drift._replace(bend=bend)])
+            if trial.cost > max(last, best.cost + PRIORS.bend_cost):
+                break
+            best, last, bend = min(best, trial, key=_cost), trial.cost, bend * _BEND_STEP
+        return best
+
+    def _cornered(self, course: Course) -> Iterator[Course]:
+        """For each drift, the best way to cut it in two, or to put a rest before or after it."""
+        for drift in course.form.drifts:
+            others = [each for each in course.form.drifts if each != drift]
+            time = self.series.time
+            time = time[(time > drift.start) & (time < drift.end)]
+            if time.size < 4:
+                continue
+            shares = np.r_[0, 0.03, np.linspace(0.1, 0.9, 7), 0.97, 1]
+            times = np.unique(time[1 + np.round(shares * (time.size - 3)).astype(int)]).tolist()
+            for kept in [slice(2)] if self.free else [slice(2), slice(1), slice(1, 2)]:
+                bends = {0.0, drift.bend * (kept != slice(2))}
+                cuts = (
+                    [Drift(drift.start, at, bend), Drift(at, drift.end, bend)][kept]
+                    for at in times
+                    for bend in bends
+                )
+                yield self._polished(min((self.fit(others + cut) for cut in cuts), key=_cost))
+
+    def _polished(self, course: Course) -> Course:
+        """Move the corners and choose the bends, in turn."""
+        for _ in range(2):
+            before = course.cost
+            for corner in course.form.corners:
+                course = self._moved(course, corner)
+            for number in range(len(course.form.drifts)):
+                others = list(course.form.drifts)
+                course = min(course, self.bent(others, others.pop(number)), key=_cost)
+            if course.cost > before - 1:
+                break
+        return course
+
+    def _moved(self, course: Course, corner: float) -> Course:
+        """Move a corner to where it fits best, in ever smaller steps."""
+        time, spacing = self.series.time, self.series.spacing
+        limits = [time[0], *course.form.corners, time[-1]]
+        low, high = limits[limits.index(corner, 1) - 1], limits[limits.index(corner, 1) + 1]
+        step = (high - low) / 16
+        while step > spacing / 64:
+            gain = 0.0
+            for at in (corner - step, corner + step):
+                if low + spacing / 2 < at < high - spacing / 2:
+                    trial = self.fit(
+                        Drift(at if start == corner else start, at if end == corner else end, bend)
+                        for start, end, bend, _ in course.form.drifts
+                    )
+                    gain = max(gain, abs(trial.cost - course.cost))
+                    if trial.cost < course.cost:
+                        course, corner = trial, at
+                        break
+            else:
+                # Nothing is left to gain where the cost is flat.
+                step *= 0.5 * (not 0 < gain < 0.1)
+        return course
+
+    def joined(self, drifts: Sequence[Drift]) -> Course:
+        """Let drifts run on through jumps where that pays, also into segments too short for one."""
+        whole = Drift(self.edges[0], self.edges[-1])
+        course = self.fit(drifts)
+        if self._drifts_enough(throughout := self.bent([], whole)) and self._pays(
+            throughout, course
+        ):
+            course = throughout
+        inner = range(1, len(self.edges) - 1)
+        for number in [*inner, *reversed(inner)]:
+            form, edge = course.form, self.edges[number]
+            before = [each for each in form.within(number - 1) if each.end == edge]
+            after = [each for each in form.within(number) if each.start == edge]
+            others = [each for each in form.drifts if each not in before + after]
+            if (before or not form.within(number - 1)) and (after or not form.within(number)):
+                start = before[0].start if before else self.edges[number - 1]
+                end = after[0].end if after else self.edges[number + 1]
+                if before or after:
+                    trial = self.bent(others, Drift(start, end))
+                    course = trial if self._pays(trial, course) else course
+        return course
+
+    def _pays(self, trial: Course, course: Course) -> bool:
+        """A drift is not carried into a rest on a tie, as the clock may have found its lock."""
+        return trial.cost < course.cost - PRIORS.bend_cost / 2
+
+
+def _cost(course: Course) -> float:
+    return course.cost
