@@ -164,7 +164,10 @@ def test_overlapping_windows_go_into_one_hour_each():
 
 
 @pytest.mark.parametrize("tool", ["msnoise", "template", "ocloc"])
-def test_moving_stacks_are_thinned_until_they_share_no_day(tool):
+@pytest.mark.parametrize(
+    ("measure", "spacing"), [({}, 2), ({"stack_hours": 96}, 4), ({"method": "toolbox"}, 4)]
+)
+def test_moving_stacks_are_thinned_to_a_twofold_overlap_or_to_none(tool, measure, spacing):
     for day in dates(12):
         if tool == "msnoise":
             # The first four files are left out. MSNoise fills them all with the same days.
@@ -175,12 +178,22 @@ def test_moving_stacks_are_thinned_until_they_share_no_day(tool):
                 CC, AB, day, pulse(0)
             )
     given = {"msnoise": "cc/STACKS/01/004_DAYS", "template": {"path": TEMPLATE, "stack_days": 4}}
-    run = Run(given.get(tool, "cc"))
+    run = Run(given.get(tool, "cc"), measure=measure)
     held = [day for day in run.days if day.time_s.size]
-    assert [day_of(day.time_s[0] - 2 * DAY_S) for day in held] == list(map(str, dates(12)[::4]))
-    assert [day.attributes["turn"] for day in held] == [0, 1, 2]
-    assert run.plan.days == list(map(str, dates(12)))
-    assert "Left out 9 stacks" in run.plan.imported.notes[-1]
+    first_days = [day_of(day.time_s[0] - 2 * DAY_S) for day in held]
+    assert first_days == list(map(str, dates(12)[::spacing]))
+    assert [day.attributes["turn"] for day in held] == list(range(12 // spacing))
+    assert {day.attributes["overlap"] for day in run.days} == {4 / spacing}
+    assert run.plan.days == list(map(str, dates(13)[2 - spacing // 2 :][:12]))
+    assert f"Left out {12 - len(held)} stacks" in run.plan.imported.notes[-1]
+
+
+def test_a_long_stack_may_overlap_its_neighbours_and_no_others():
+    for number, day in enumerate(dates(16)[::2]):
+        tools.ocloc(CC, AB, day, pulse(0), days=7 if number == 3 else 4)
+    kept = Run().sources
+    assert len(kept) == 7
+    assert all(one.end_s <= other.start_s for one, other in zip(kept, kept[2:], strict=False))
 
 
 @pytest.mark.parametrize("days", [1, 2, 5])
@@ -248,7 +261,7 @@ def test_the_pair_days_are_those_of_their_version():
     day = Run().days[0]
     found = day.lag_s.size, day.values.max(), day.values.argmax(), day.time_s[0] % DAY_S
     assert found == pytest.approx(
-        {1: (799, 13.37, 434, 43200)}[METHOD_VERSIONS["import"]], abs=0.02
+        {2: (799, 13.37, 434, 43200)}[METHOD_VERSIONS["import"]], abs=0.02
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy.signal import correlate
 
 from noiseclock.base.times import day_start_s
@@ -69,5 +70,22 @@ def test_the_stacks_of_ocloc_are_too_few_for_a_verdict(real_data, tmp_path):
     data = {"correlations": str(folder), "metadata": str(folder / "stations.csv")}
     snakemake(tmp_path, {"data": data, "clock": {"reference": "KEF"}}, "clocks", cores=1)
     errors = pd.read_csv(tmp_path / "results/clock_errors.csv")
-    assert errors.query("station == 'XX.O01'").status.tolist() == ["unresolved"] * 2
-    assert "Left out 1 stack for sharing days" in (tmp_path / "results/summary.txt").read_text()
+    assert errors.query("station == 'XX.O01'").status.tolist() == ["unresolved"] * 3
+    assert "neighbours share noise" in (tmp_path / "results/summary.txt").read_text()
+
+
+def test_overlapping_stacks_from_the_sea_floor_all_get_a_delay(real_data, tmp_path):
+    """Plain cross-correlation of these stacks gives drifts of 2.2 and 2.7 ms a day."""
+    folder, drifts_s_day = real_data / "reykjanes", {"O01": 0.0022, "O02": 0.0027}
+    data = {"correlations": str(folder), "metadata": str(folder / "station_info")}
+    files = {
+        f"results/delays/XX.{land}_XX.{name}.nc": drift_s_day
+        for land in ("HAH", "HOS", "KEF")
+        for name, drift_s_day in drifts_s_day.items()
+    }
+    snakemake(tmp_path, {"data": data}, *files, cores=1)
+    for path, drift_s_day in files.items():
+        delays = xr.load_dataset(tmp_path / path)
+        assert delays.overlap == 2 and (np.diff(delays.time) == np.timedelta64(50, "D")).all()
+        slope = np.polyfit(50 * np.arange(4), delays.delay_s, 1)[0]
+        assert slope == pytest.approx(drift_s_day, abs=0.0005)

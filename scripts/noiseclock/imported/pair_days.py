@@ -133,7 +133,8 @@ def convert_day(
     notes = [f"{path}: {why}" for path, why in skipped.items()]
     notes += [] if notes or coverage.any() else ["there is no correlation of this day"]
     attributes |= {"notes": "\n".join(notes), "skipped": json.dumps(skipped)}
-    attributes["turn_days"] = reading.slots.days
+    attributes["turn_days"] = reading.slots.days * reading.slots.stride
+    attributes["overlap"] = reading.slots.overlap
     attributes["usable_share"] = round(float(coverage.mean(axis=1).max()), 4)
     kept = slice(None if coverage.any() else 0)
     return Substacks(

@@ -1,8 +1,8 @@
 """What is to be imported: each pair's files, and how they are read. Light enough for the Snakefile.
 
-The test of evidence holds out every other substack, which is honest only if no two substacks share
-any time. So stacks of a day or more are laid on a grid of slots, one to a slot, and any that
-overlaps the one before it is left out.
+The test of evidence is honest only if it knows which substacks share time. So stacks of a day or
+more are laid on a grid of slots, one to a slot. Moving stacks may overlap those of the next slot to
+each side, and no others. A denser grid would add almost nothing.
 """
 
 import json
@@ -47,10 +47,19 @@ class Source(NamedTuple):
 
 
 class Slots(NamedTuple):
-    """A grid of stacks that are so many `days` long. One of them starts on the day `origin`."""
+    """A grid of stacks that are so many `days` apart. One slot starts on the day `origin`.
+
+    `overlap` is a stack's length over that spacing: 1 if they share no time, and at most 2.
+    """
 
     origin: int = 0
     days: int = 1
+    overlap: float = 1.0
+
+    @property
+    def stride(self) -> int:
+        """The slots from one stack to the next that shares no time with it."""
+        return math.ceil(self.overlap)
 
     def number(self, time_s: float) -> int:
         """The slot that holds a time."""
@@ -126,31 +135,35 @@ class Imported:
         return not self.reading.window_s and all(len(own) == 1 for own in starts)
 
 
-def choose_slots(pairs: Sequence[Sequence[Source]]) -> Slots:
-    """The shortest grid on which the usual stacks follow each other without overlap."""
+def choose_slots(pairs: Sequence[Sequence[Source]], stride: int) -> Slots:
+    """The shortest grid on which the usual stacks share no time once `stride` slots apart."""
     stacks = [each for own in pairs for each in own]
     length = max(round(median_low(each.end_s - each.start_s for each in stacks) / DAY_S), 1)
     centres_s = (sorted({each.centre_s for each in own}) for own in pairs)
     steps = [round((b - a) / DAY_S) for own in centres_s for a, b in pairwise(own)]
     step = max(median_low(steps), 1) if steps else length
-    days = step * math.ceil(length * (1 - _ROUNDED_SHARE) / step)
-    return Slots(round(min(each.centre_s for each in stacks) / DAY_S - days / 2 - 1e-6), days)
+    days = step * math.ceil(length * (1 - _ROUNDED_SHARE) / stride / step)
+    origin = round(min(each.centre_s for each in stacks) / DAY_S - days / 2 - 1e-6)
+    overlap = min(length / days, stride) if length * (1 - _ROUNDED_SHARE) > days else 1
+    return Slots(origin, days, float(overlap))
 
 
-def independent(stacks: Iterable[Source], slots: Slots) -> list[Source]:
-    """Of each component, the stack nearest each slot's centre that overlaps no other."""
+def thinned(stacks: Iterable[Source], slots: Slots) -> list[Source]:
+    """Of each component, the stack nearest each slot's centre that overlaps no more than it may."""
 
     def place(stack: Source) -> tuple[int, float, str]:
         days = slots.days_at(stack.centre_s)
         return days[0], abs(stack.centre_s / DAY_S - days[0] - len(days) / 2), stack.path
 
+    def may_follow(earlier: Source, stack: Source) -> bool:
+        apart = slots.number(stack.centre_s) - slots.number(earlier.centre_s)
+        shared = (earlier.end_s - stack.start_s) / (stack.end_s - stack.start_s)
+        return apart > 0 and (apart < slots.stride or shared <= _ROUNDED_SHARE)
+
     kept: dict[str, list[Source]] = {}
     for stack in sorted(stacks, key=place):
-        own, slack_s = kept.setdefault(stack.component, []), stack.end_s - stack.start_s
-        if not own or (
-            place(own[-1])[0] != place(stack)[0]
-            and own[-1].end_s - stack.start_s <= _ROUNDED_SHARE * slack_s
-        ):
+        own = kept.setdefault(stack.component, [])
+        if all(may_follow(earlier, stack) for earlier in own[-2 * slots.stride :]):
             own.append(stack)
     return sorted(stack for own in kept.values() for stack in own)
 
@@ -172,6 +185,9 @@ def assumptions(tool: str, folder: str, reading: ReadingRules, given: set[str]) 
         days = reading.slots.days
         stacks = "Daily stacks" if days == 1 else f"Stacks every {counted(days, 'day')}"
         notes.append(f"{stacks} cannot place a jump within a stack, or show a briefer error.")
+    if reading.slots.overlap > 1:
+        length = counted(round(reading.slots.days * reading.slots.overlap), "day")
+        notes.append(f"Each holds {length}, so neighbours share noise, and a jump is smeared.")
     return notes
 
 

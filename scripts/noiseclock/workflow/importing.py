@@ -23,10 +23,11 @@ from noiseclock.imported.record import (
     Source,
     assumptions,
     choose_slots,
-    independent,
+    thinned,
 )
 from noiseclock.metadata.sensor import place_of
 from noiseclock.metadata.station import Epoch, Station
+from noiseclock.settings.clocks import MeasureSettings
 from noiseclock.settings.correlations import CorrelateSettings, PreprocessSettings
 from noiseclock.settings.data import DataSettings
 from noiseclock.settings.root import Settings
@@ -73,13 +74,16 @@ def plan_import(settings: Settings, waveforms: Plan, find: Finder) -> Plan:
 
     overlapping = 0
     if not reading.window_s:
-        reading = reading._replace(slots=choose_slots(list(sources.values())))
-        kept = {link: independent(each, reading.slots) for link, each in sources.items()}
+        reading = reading._replace(slots=_slots(list(sources.values()), settings.measure))
+        kept = {link: thinned(each, reading.slots) for link, each in sources.items()}
         overlapping = sum(len(sources[link]) - len(kept[link]) for link in kept)
         sources = kept
     notes = assumptions(layout.tool, layout.folder, reading, own.model_fields_set)
     if overlapping:
-        notes.append(f"Left out {counted(overlapping, 'stack')} for sharing days with another.")
+        why = "sharing days with another"
+        if reading.slots.overlap > 1:
+            why = "overlapping more than twofold, which adds almost nothing"
+        notes.append(f"Left out {counted(overlapping, 'stack')} for {why}.")
     imported = Imported(
         reading,
         sources,
@@ -91,6 +95,14 @@ def plan_import(settings: Settings, waveforms: Plan, find: Finder) -> Plan:
         notes,
     )
     return _with_days(imported, stations, layout, inputs, waveforms)
+
+
+def _slots(pairs: list[list[Source]], measure: MeasureSettings) -> Slots:
+    """Stacks may overlap, unless several are to be summed or the toolbox's method takes them."""
+    overlapping = choose_slots(pairs, stride=2)
+    if measure.method != "toolbox" and measure.stack_hours in (None, 24 * overlapping.days):
+        return overlapping
+    return choose_slots(pairs, stride=1)
 
 
 def _open_some(layout: ToolLayout, results: str) -> list[tuple[Stored, Head]]:

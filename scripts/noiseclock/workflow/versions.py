@@ -17,7 +17,7 @@ METHOD_VERSIONS = {
     "cleaning": 1,
     "correlate": 1,
     "correct": 1,
-    "import": 1,
+    "import": 2,
 }
 
 _IMPORT = re.compile(r"^\s*from noiseclock\.([\w.]+) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)

@@ -21,7 +21,7 @@ from scipy import fft, signal
 from scipy.ndimage import uniform_filter1d
 
 from noiseclock.base.times import DAY_S
-from noiseclock.clock.evidence import SEARCH, Probed, evidence, probe
+from noiseclock.clock.evidence import HELD_OUT, SEARCH, Probed, evidence, probe
 from noiseclock.clock.numerics import advance, oversample, phasor, running_median, vertex
 from noiseclock.clock.pair.stacks import (
     OVERSAMPLING,
@@ -235,6 +235,22 @@ def held_out_evidence(stacks: Stacks, alignment: Alignment) -> np.ndarray:
             min(evidence(Probed(each[test], PART_ROLES[: len(test)])) for test in tests)
             for each in np.stack(parts, axis=1)
         ]
+    return np.minimum(result, _unshared_evidence(stacks, track)) if record.stride > 1 else result
+
+
+def _unshared_evidence(stacks: Stacks, track: Track) -> np.ndarray:
+    """How far each moving stack, where the track has it, matches those that it does not overlap."""
+    record, count, middle = stacks.record, stacks.index.size, stacks.record.lag_s.size // 2
+    signs = polarities(record.components)[track.polarity, :, None].astype(np.float32)
+    traces = equalise(stacks.sums, record.rate_hz, record.band_hz) * signs
+    lined_up = advance(traces, track.delay_s[:, None] * record.rate_hz)
+    others = stacks.unshared_sums(lined_up, np.repeat([[0], [count]], count, axis=1))
+    position = (track.delay_s - record.lag_s[0]) * record.rate_hz * OVERSAMPLING
+    result = np.zeros(count)
+    for row, other in enumerate(others):
+        clean = denoise(other, record.rate_hz, record.band_hz)
+        z = match(traces[[row]], clean[:, None, middle - record.reach : middle + record.reach + 1])
+        result[row] = evidence(Probed(probe(z[:, :, 0], position[[row]]), np.array([HELD_OUT])))
     return result
 
 

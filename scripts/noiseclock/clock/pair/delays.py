@@ -99,6 +99,8 @@ _STRENGTH_VARIANCE = 0.1
 _LARGEST_TURN_RAD = 1.5
 # The lags that are fitted: those that hold this share of the reference, and half as many again.
 _ENERGY_SHARE = 0.98
+# Four moving stacks, the slowest to settle, are then within 1 % of their places.
+_RELAXATIONS = 16
 
 # A centre is firm if the next best one matches less than this share as well.
 _FIRM_RIVAL = 0.6
@@ -198,7 +200,8 @@ class Measurement:
 class Refiner:
     """Holds the stacks of a pair, cut out about their centres and lined up.
 
-    Each is measured against the `members` of its range of stacks, from which it is itself left out.
+    Each is measured against the `members` of its range of stacks, without itself and any stack that
+    overlaps it. Shared noise would match at no delay, and so shrink a drift.
     """
 
     def __init__(
@@ -230,7 +233,6 @@ class Refiner:
     def measure(self) -> Fit:
         """Refine every stack's delay. Its sigma is infinite where no tile holds a signal."""
         count, cuts = len(self.members), self._cut()
-        inside = (self.ranges[0] <= np.arange(count)) & (np.arange(count) < self.ranges[1])
         means, compared, shares = (
             np.zeros(cuts.shape[1:], np.float32),
             [],
@@ -239,8 +241,8 @@ class Refiner:
         for component in range(cuts.shape[1]):
             aligned = cuts[:, component] * self.members[:, None]
             present = aligned.any(axis=1).astype(np.float32)
-            summed = np.maximum(range_sums(present, self.ranges) - present * inside, 1)
-            others = range_sums(aligned, self.ranges) - aligned * inside[:, None]
+            summed = np.maximum(self.stacks.unshared_sums(present, self.ranges), 1)
+            others = self.stacks.unshared_sums(aligned, self.ranges)
             sound = aligned.any(axis=1) & others.any(axis=1)
             if not sound.any():
                 continue
@@ -264,10 +266,26 @@ class Refiner:
             return Fit(*fields, phase_rad=np.zeros((count, 0)), spread=np.zeros(0))
         fit = _fit_tiles(compared, share)
         self.reference = Reference(means, share, fit.spread)
-        # Moving a stack also moves the reference of the others, which counts where they are few.
-        members = np.maximum(range_sums(self.members.astype(int), self.ranges), 2)
-        step_s = fit.delay_s * (1 - (inside & self.members) / members)
-        return replace(fit, delay_s=self.delay_s + step_s)
+        return replace(fit, delay_s=self.delay_s + self._steps_s(fit.delay_s))
+
+    def _steps_s(self, late_s: np.ndarray) -> np.ndarray:
+        """How far to move stacks that are so late against their references.
+
+        Moving a stack also moves the reference of the others, which counts where they are few.
+        """
+        if self.record.stride == 1:
+            rows = np.arange(late_s.size)
+            inside = (self.ranges[0] <= rows) & (rows < self.ranges[1])
+            members = np.maximum(range_sums(self.members.astype(int), self.ranges), 2)
+            return late_s * (1 - (inside & self.members) / members)
+        # Each moving stack has other references, so step = late + their mean step is iterated.
+        others = np.maximum(self.stacks.unshared_sums(self.members.astype(int), self.ranges), 1)
+        step_s = np.zeros(late_s.size)
+        for _ in range(_RELAXATIONS):
+            theirs_s = self.stacks.unshared_sums(step_s * self.members, self.ranges) / others
+            step_s = (step_s + late_s + theirs_s) / 2
+            step_s -= step_s[self.members].mean()
+        return step_s
 
     def _measure_against(self, given: Reference) -> Fit:
         compared = [
@@ -304,7 +322,8 @@ def open_record(
     components, distance_km = clock_components(day.components), day.attributes["distance_km"]
     windows = json.loads(day.attributes.get("parameters", "{}")).get("correlate", {})
     overlap_s = windows.get("overlap", 0) * windows.get("window_s", 0)
-    return PairRecord(read, timeline, band_hz, components, day.lag_s, distance_km, overlap_s)
+    overlaps = overlap_s, float(day.attributes.get("overlap", 1))
+    return PairRecord(read, timeline, band_hz, components, day.lag_s, distance_km, *overlaps)
 
 
 def measure_pair(record: PairRecord, settings: MeasureSettings) -> xr.Dataset:
@@ -352,6 +371,7 @@ def empty_delays(record: PairRecord) -> xr.Dataset:
     first_day = record.read(0).attributes
     attributes = {key: first_day[key] for key in ("first", "second", "distance_km")}
     attributes["azimuth_deg"] = first_day.get("azimuth_deg", np.nan)
+    attributes["overlap"] = record.stack_overlap
     attributes |= {"max_lag_s": float(record.lag_s[-1]), "band_hz": list(record.band_hz)}
     return xr.Dataset(variables, coordinates, attributes)
 
@@ -379,9 +399,10 @@ def _add_tracking(
     record, rows = stacks.record, stacks.index
     ranges = reference_ranges(record.timeline.centres_s[rows], settings)
     numbers = np.arange(rows.size)
-    # One stack cannot be measured against itself, so a reference has at least two.
-    ranges = np.clip(ranges, [[0], [2]], [[rows.size - 2], [rows.size]])
-    ranges[1] = np.maximum(ranges[1], ranges[0] + 2)
+    # One stack cannot be measured against itself, so a reference has two that do not overlap.
+    least = min(2 * record.stride, rows.size)
+    ranges = np.clip(ranges, [[0], [least]], [[rows.size - least], [rows.size]])
+    ranges[1] = np.maximum(ranges[1], ranges[0] + least)
     members = (numbers >= ranges[0].min()) & (numbers < ranges[1].max())
     stacks, alignment = align(stacks, members, settings.iterations)
 
@@ -407,7 +428,10 @@ def _add_tracking(
 def arrival_cuts(stacks: Stacks, alignment: Alignment, rows: np.ndarray) -> np.ndarray:
     """Some lined-up stacks (stack, sample), at the lags where the reference has its arrivals."""
     record, track, size = stacks.record, alignment.track, np.abs(alignment.denoised)
-    cuts = record.cut(stacks.equalised[rows], track.delay_s[rows, None], record.reach)
+    traces = stacks.equalised[rows]
+    if record.stride > 1:  # Most moving stacks have no searched part of their own.
+        traces = equalise(stacks.sums[rows], record.rate_hz, record.band_hz)
+    cuts = record.cut(traces, track.delay_s[rows, None], record.reach)
     signs = polarities(record.components)[track.polarity[rows]]
     return (cuts * signs[..., None])[:, size > _ARRIVAL_SHARE * size.max()]
 

@@ -52,7 +52,8 @@ _EMPTY_SIDE = 1e-4
 class PairRecord:
     """A pair's correlations, read one day at a time. Day 0 starts the timeline.
 
-    `overlap_s` is the time that a window shares with the next.
+    `overlap_s` is the time that a window shares with the next. `stack_overlap` is the length of
+    imported moving stacks over their spacing, which is then the timeline's. It is at most 2.
     """
 
     read: Callable[[int], Substacks]
@@ -62,6 +63,12 @@ class PairRecord:
     lag_s: np.ndarray
     distance_km: float
     overlap_s: float = 0.0
+    stack_overlap: float = 1.0
+
+    @property
+    def stride(self) -> int:
+        """The stacks from one to the next that shares no noise with it."""
+        return math.ceil(self.stack_overlap)
 
     @property
     def rate_hz(self) -> float:
@@ -93,10 +100,13 @@ class PairRecord:
         """Which of a day's substacks are searched, and which are held out: they take turns.
 
         Where windows overlap the turns are longer, and the substacks between them are not used.
-        An imported stack of a day or more says itself whose turn it is.
+        An imported stack of a day or more says itself whose turn it is. Of moving stacks, every
+        other one is not used, as it overlaps both kinds.
         """
         guard = math.ceil(self.overlap_s / substack_length_s(day))
-        turns = np.repeat([SEARCH, UNUSED, HELD_OUT, UNUSED], [guard + 1, guard] * 2)
+        turns = np.repeat(
+            [SEARCH, UNUSED, HELD_OUT, UNUSED], [guard + 1, guard + self.stride - 1] * 2
+        )
         before = day.attributes.get("turn", int(day.time_s[0] // DAY_S) * day.time_s.size)
         return turns[(before + np.arange(day.time_s.size)) % turns.size]
 
@@ -155,13 +165,19 @@ class Stacks:
 
     def part(self, rows: np.ndarray, number: int) -> np.ndarray:
         """One part of some stacks. Stacks of a single substack use their neighbours' too."""
-        own = self.parts[rows, number]
         if self.single:
-            for step in (-1, 1):
-                other = np.clip(rows + step, 0, self.index.size - 1)
-                beside = self.index[other] - self.index[rows] == step
-                own = own + self.parts[other, number] * beside[:, None, None]
-        return own
+            near = self._within(self.record.stride)[:, rows].T
+            return np.array([self.parts[first:end, number].sum(axis=0) for first, end in near])
+        return self.parts[rows, number]
+
+    def unshared_sums(self, values: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+        """For each stack, the sum of the values in its range that hold none of its noise."""
+        first, end = np.clip(self._within(self.record.stride - 1), *ranges)
+        return range_sums(values, np.array([[ranges[0], end], [first, ranges[1]]])).sum(axis=0)
+
+    def _within(self, steps: int) -> np.ndarray:
+        """The half-open range of stacks (2, stack) that lie at most so many steps from each."""
+        return np.searchsorted(self.index, [self.index - steps, self.index + steps + 1])
 
     def _equalise(self, rows: np.ndarray) -> np.ndarray:
         equalised = np.empty_like(self.sums[rows])
