@@ -81,6 +81,7 @@ SWITCHES = {
         "_WIDEST_SIGMA_PERIODS": inf,
         "mirrored groups are tied": ("if alignment.centre.at_zero else", "if False else"),
     },
+    "pair.covariance": {"_FEWEST_EXAMPLES": inf, "_LEAST_SCALES": (1e-6, 1e-6)},
     "pair.nights": {
         "_LEAST_EARLIER_RATIO": 0,
         "_LONGEST_HOLE_DAYS": inf,

@@ -5,7 +5,8 @@ lag τ and angular frequency ω, a stack that is late by d and stretched by ε h
 -ω (d + ε τ) against the reference correlation. Each tile is weighted by its own signal and misfit
 in that stack. However strong, it is never trusted beyond `PHASE_BIAS_RAD`, because the direction of
 the noise turns the phase of a strong arrival as much as that of a weak one. This spreads the weight
-to high frequencies, the weaker side and the coda.
+to high frequencies, the weaker side and the coda. A record of some weeks also shows how its tiles
+vary together, and `covariance` then improves on these weights.
 
 The same tiles, of the causal side against the mirrored acausal one, give the pair's constant delay.
 """
@@ -33,6 +34,7 @@ from noiseclock.clock.pair.align import (
     held_out_evidence,
     unlinked,
 )
+from noiseclock.clock.pair.covariance import BLOCK_LENGTH, TileResiduals, choose_examples, reweigh
 from noiseclock.clock.pair.stacks import (
     OVERSAMPLING,
     PART_ROLES,
@@ -154,6 +156,7 @@ class Fit:
     stretch_sigma: np.ndarray
     phase_rad: np.ndarray
     spread: np.ndarray
+    residuals: TileResiduals | None = None
 
 
 @dataclass(frozen=True)
@@ -174,12 +177,14 @@ class Reference:
     """The mean of the lined-up stacks (component, lag), and what they show of its tiles.
 
     `share` is the part of each tile that is signal, and zero for a tile that is not used. `spread`
-    is the variance of each used tile's strength from stack to stack.
+    is the variance of each used tile's strength from stack to stack, and `examples` show how the
+    tiles vary together.
     """
 
     traces: np.ndarray
     share: np.ndarray
     spread: np.ndarray
+    examples: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -228,7 +233,24 @@ class Refiner:
             fit = self._measure_against(given) if given else self.measure()
             moves = self.members & np.isfinite(fit.sigma_s) & (left > 0)
             self.delay_s = np.where(moves, fit.delay_s, self.delay_s)
-        return fit
+        return self._reweighed(fit, given)
+
+    def _reweighed(self, fit: Fit, given: Reference | None) -> Fit:
+        """Weight each block's tiles by the examples of the other blocks, or by those of `given`."""
+        if fit.residuals is None:
+            return fit
+        length = max(BLOCK_LENGTH, round(BLOCK_LENGTH * DAY_S / self.record.timeline.stack_s))
+        time, sigma_s = self.stacks.index, np.where(self.members, fit.sigma_s, np.inf)
+        blocks, delay_s, lever_s = time // length, fit.delay_s.copy(), fit.lever_s.copy()
+        if not given and self.reference:
+            chosen, examples = choose_examples(fit.residuals, delay_s, sigma_s, time, length)
+            self.reference = replace(self.reference, examples=examples)
+        for block in np.unique(blocks[self.members]):
+            rows = np.flatnonzero(self.members & (blocks == block))
+            others = given.examples if given else examples[blocks[chosen] != block]
+            change_s, lever_s[rows] = reweigh(fit.residuals, rows, others)
+            delay_s[rows] += change_s
+        return replace(fit, delay_s=delay_s, lever_s=lever_s)
 
     def measure(self) -> Fit:
         """Refine every stack's delay. Its sigma is infinite where no tile holds a signal."""
@@ -265,7 +287,7 @@ class Refiner:
             fields = self.delay_s, unknown, nothing, nothing, unknown
             return Fit(*fields, phase_rad=np.zeros((count, 0)), spread=np.zeros(0))
         fit = _fit_tiles(compared, share)
-        self.reference = Reference(means, share, fit.spread)
+        self.reference = Reference(means, share, fit.spread, examples=np.zeros((0, 0)))
         return replace(fit, delay_s=self.delay_s + self._steps_s(fit.delay_s))
 
     def _steps_s(self, late_s: np.ndarray) -> np.ndarray:
@@ -580,7 +602,8 @@ def fit_delays(
     sureness = weight / omega**2
     left_rad = sureness * (seen_s - delay_s - stretch * lag_s) * omega @ octave
     phase_rad = left_rad / np.where(octave.any(axis=0), sureness @ octave, np.nan)
-    return Fit(*(column[:, 0] for column in columns), phase_rad=phase_rad, spread=spread)  # type: ignore[misc]
+    residuals = TileResiduals(seen_s - plain_s, weight**-0.5, lag_s, strength)
+    return Fit(*(column[:, 0] for column in columns), phase_rad, spread, residuals)  # type: ignore[call-arg]
 
 
 def _useful_reach(denoised: np.ndarray, period_samples: float) -> int:
