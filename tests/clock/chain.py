@@ -32,6 +32,7 @@ class Outcome:
     days: np.ndarray
     delays: list
     timeline: Timeline
+    min_fault_s: float
 
     def errors(self, station):
         return self.verdicts[station].rows.clock_error_s
@@ -55,6 +56,13 @@ class Outcome:
             tables.write_errors(tables.error_dataset(verdicts, self.timeline, []), errors)
             write_table(tables.event_rows(verdicts), tables.EVENT_COLUMNS, events)
             return read_table(errors), read_table(events)
+
+    def syncs(self):
+        """The rows of `clock_syncs.csv`, as they are read back."""
+        rows = tables.sync_rows(list(self.verdicts.values()), self.min_fault_s)
+        with TemporaryDirectory() as folder:
+            write_table(rows, tables.SYNC_COLUMNS, Path(folder) / "syncs.csv")
+            return read_table(Path(folder) / "syncs.csv")
 
     def sentence(self, station):
         """What the summary says of a station."""
@@ -106,9 +114,19 @@ def with_faults_on(day, pair, number, errors=None, signs=None, present=None):
 
 
 def run_chain(
-    correlations, reference=(), measure=None, band_hz=BAND_HZ, gaps=None, recordings=None, **options
+    correlations,
+    reference=(),
+    measure=None,
+    band_hz=BAND_HZ,
+    gaps=None,
+    recordings=None,
+    free=(),
+    **options,
 ):
-    """`gaps` holds, by station, the start and end in POSIX seconds of each time without data."""
+    """`gaps` holds, by station, the start and end in POSIX seconds of each time without data.
+
+    `free` names the stations whose clocks are never locked. The clock steps make no use of it.
+    """
     settings = MeasureSettings(**(measure or {}))
     stations = sorted({name for pair in correlations for name in pair})
     start_s, count = next(
@@ -131,7 +149,8 @@ def run_chain(
     options = Options(least_s, 660.0, plain, **options)
     verdicts, warnings = model_network(inversion, timeline, sources, options)
     days = (timeline.centres_s - start_s) / DAY_S
-    return Outcome(dict(zip(stations, verdicts, strict=True)), warnings, days, delays, timeline)
+    verdicts = dict(zip(stations, verdicts, strict=True))
+    return Outcome(verdicts, warnings, days, delays, timeline, least_s)
 
 
 def _gaps_of(gaps_s, timeline):
