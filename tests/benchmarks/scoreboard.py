@@ -1,8 +1,9 @@
 """The scoreboard: how often noiseclock says something false of a clock, and how much it finds.
 
     python -m tests.benchmarks.scoreboard                       # every part
-    python -m tests.benchmarks.scoreboard --parts seeded null --count 50
     python -m tests.benchmarks.scoreboard --parts seeded --seeds 12 40-49
+    python -m tests.benchmarks.scoreboard --unseen --by network --save after.json
+    python -m tests.benchmarks.scoreboard --compare before.json after.json
 
 From Python, `totals(run_part("seeded", range(40)))` gives one row of the table. The command ends
 with status 1 if anything false was said or a goal was missed. docs/simulator.md defines the parts
@@ -10,18 +11,21 @@ and the scores.
 """
 
 import argparse
+import json
 import os
 import sys
 import traceback
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.board import cases, field, null, seeded
-from tests.benchmarks.board.networks import REAL, Folders
-from tests.benchmarks.board.scoring import Score, is_wrong
+from noiseclock.base.files import write_text
+from tests.benchmarks.board import cases, cruise, field, lock, null, reykjanes, seeded
+from tests.benchmarks.board.networks import FIRST_UNSEEN, REAL, Folders
+from tests.benchmarks.board.scoring import Score
 from tests.benchmarks.fault_scenarios import SEEDS
 
 # Each part's function from a seed to a score, and its seeds.
@@ -34,7 +38,18 @@ PARTS = {
     "neonor2": (seeded.neonor2, range(2)),
     "cases": (cases.case, range(len(cases.CASES))),
     "field": (field.field, field.SEEDS),
+    "cruise": (cruise.cruise, range(36)),
+    "lock": (lock.lock, range(42)),
+    "california": (seeded.california, range(54)),
+    "dense": (seeded.dense, range(80)),
+    "long": (seeded.long, range(48)),
+    "reykjanes": (reykjanes.reykjanes, range(5)),
 }
+# These parts are fixed lists, so they have no unseen seeds.
+FIXED = ("faults", "nights", "neonor2", "cases", "reykjanes")
+# Every part deals its networks and its kinds in rounds whose lengths divide this.
+UNSEEN_SHIFT = 5940
+_CLOSE_S = 0.05
 _MOST_LINES = 8
 _FALSE = ("wrong", "false_events", "false_kept", "crashes")
 
@@ -47,8 +62,6 @@ def run_seed(part, folders, seed):
         lines = traceback.format_exc().strip().splitlines()
         result = Score("crashed", crashes=1, failures=["\n        ".join(lines[-12:])])
     result.seed = seed
-    # The cases are not drawn by seed, and all of them are known.
-    result.held_out |= seed % 4 == 3 and part != "cases"
     return result
 
 
@@ -62,48 +75,111 @@ def run_part(part, seeds=None, folders=None, jobs=1):
         return list(pool.map(run, seeds))
 
 
+def seeds_of(part, unseen=False):
+    shift = UNSEEN_SHIFT if unseen and part not in FIXED else 0
+    return [seed + shift for seed in PARTS[part][1]]
+
+
 def totals(scores):
-    """The sums of some scores. The rms leaves out the wrong values, which have their own count."""
+    """The sums of some scores. The rms of values leaves out the outliers."""
+
+    def joined(name, kind=float):
+        return np.array([value for score in scores for value in getattr(score, name)], kind)
+
+    def mean(values):
+        return float(np.mean(values)) if values.size else np.nan
+
     counts = (*_FALSE, "faults", "constant", "found", "to_find", "stacks")
     sums = {name: sum(getattr(score, name) for score in scores) for name in counts}
-    miss_s = np.array([value for score in scores for value in score.misses_s])
-    sigma_s = np.array([value for score in scores for value in score.sigmas_s])
-    right_s = miss_s[~is_wrong(miss_s, sigma_s)]
+    miss_s, model_s = joined("misses_s"), np.abs(joined("model_misses_s"))
     goals = [met for score in scores for _, met in score.goals]
+    shares = ("covered", "relative_covered", "model_covered")
     return sums | {
         "scenarios": len(scores),
-        "resolved": miss_s.size / sums["stacks"] if sums["stacks"] else np.nan,
-        "rms_s": float(np.sqrt(np.mean(right_s**2))) if right_s.size else np.nan,
-        "covered": float(np.mean(np.abs(miss_s) <= 2 * sigma_s)) if miss_s.size else np.nan,
+        "wrong_scenarios": sum(score.wrong > 0 for score in scores),
+        "log_score": mean(joined("log_scores")),
+        "resolved": miss_s.size / (sums["stacks"] or np.nan),
+        "rms_s": mean(miss_s[~joined("is_outlier", bool)] ** 2) ** 0.5,
+        **{name: mean(joined(name)) for name in shares},
+        "model_rms_s": mean(model_s**2) ** 0.5,
+        "model_worst_s": float(model_s.max()) if model_s.size else np.nan,
+        "model_close": np.sum(model_s <= _CLOSE_S) / (sums["stacks"] or np.nan),
         "goals_met": sum(goals),
         "goals": len(goals),
     }
 
 
-def table(scores_by_part):
-    """A Markdown table, with a row for each part's tuning and held-out scenarios."""
-    head = ["Part", "Set", "Scenarios", "Faults", "Wrong (by a constant)", "False events"]
-    head += ['False "kept time"', "Found", "Resolved", "Rms (s)", "In 2 sigma", "Goals", "Crashes"]
-    rows = [
-        [part, name, *_cells(totals(chosen))]
-        for held_out, name in ((False, "tuning"), (True, "held out"))
-        for part, scores in scores_by_part.items()
-        if (chosen := [score for score in scores if score.held_out == held_out])
-    ]
-    return _markdown(head, rows)
+def by_network(scores_by_part):
+    groups = {}
+    for scores in scores_by_part.values():
+        for score in scores:
+            groups.setdefault(score.network or "crashed", []).append(score)
+    return dict(sorted(groups.items()))
 
 
-def goal_table(scores):
-    """How often each goal was met."""
+def table(groups, heading="Part"):
+    """A Markdown table, with a row for each named list of scores."""
+    rows = {name: _cells(totals(scores)) for name, scores in groups.items()}
+    head = [heading, *_cells(totals([]))]
+    return _markdown(head, [[name, *cells.values()] for name, cells in rows.items()])
+
+
+def goal_table(columns):
+    """How often each goal was met, with a column for each named list of scores."""
     tried = {}
-    for score in scores:
-        for goal, met in score.goals:
-            tried.setdefault(goal, ([], []))[score.held_out].append(met)
+    for name, scores in columns.items():
+        for goal, met in (each for score in scores for each in score.goals):
+            tried.setdefault(goal, {each: [] for each in columns})[name].append(met)
     rows = [
-        [goal, *(f"{sum(met)} of {len(met)}" if met else "" for met in sets)]
+        [goal, *(f"{sum(met)} of {len(met)}" if met else "" for met in sets.values())]
         for goal, sets in tried.items()
     ]
-    return _markdown(["Goal", "Met in tuning", "Met, held out"], rows)
+    return _markdown(["Goal", *columns], rows) if rows else ""
+
+
+def report(scores_by_part, by="part"):
+    """The table of scores, and that of goals."""
+    if by == "part":
+        columns = {"Met": [score for scores in scores_by_part.values() for score in scores]}
+        return f"{table(scores_by_part)}\n\n{goal_table(columns)}".strip()
+    groups = by_network(scores_by_part)
+    columns = {name: scores for name, scores in groups.items() if any(s.goals for s in scores)}
+    return f"{table(groups, 'Network')}\n\n{goal_table(columns)}".strip()
+
+
+def comparison(first, second, by="part"):
+    """The tables of two runs, A and B, over the scenarios that both have."""
+    runs = {"A": {}, "B": {}}
+    for part in first:
+        others = {score.seed: score for score in second.get(part, [])}
+        for a, b in ((a, others[a.seed]) for a in first[part] if a.seed in others):
+            # A scenario that crashed does not know its network.
+            network = a.network or b.network
+            for run, score in zip(runs.values(), (a, b), strict=True):
+                run.setdefault(part, []).append(replace(score, network=network))
+    if not runs["A"]:
+        raise ValueError("the two runs have no part and seed in common")
+    runs = {name: run if by == "part" else by_network(run) for name, run in runs.items()}
+    groups = {f"{key}, {name}": run[key] for key in runs["A"] for name, run in runs.items()}
+    columns = {name: [s for scores in run.values() for s in scores] for name, run in runs.items()}
+    return f"{table(groups, by.capitalize())}\n\n{goal_table(columns)}".strip()
+
+
+def save(scores_by_part, path):
+    """Write the scores as JSON. Unseen seeds keep their numbers, but not what went wrong."""
+    content = {
+        part: [
+            asdict(score if score.seed < FIRST_UNSEEN else replace(score, failures=[], notes=[]))
+            for score in scores
+        ]
+        for part, scores in scores_by_part.items()
+    }
+    write_text(json.dumps(content), path)
+
+
+def load(path):
+    content = json.loads(Path(path).read_text())
+    return {part: [Score(**score) for score in scores] for part, scores in content.items()}
 
 
 def _markdown(head, rows):
@@ -116,46 +192,78 @@ def _cells(row):
     def figure(name, form):
         return "" if np.isnan(row[name]) else format(row[name], form)
 
-    return [
-        *(str(row[name]) for name in ("scenarios", "faults")),
-        f"{row['wrong']} ({row['constant']})",
-        *(str(row[name]) for name in ("false_events", "false_kept")),
-        f"{row['found']} of {row['to_find']}" if row["to_find"] else "",
-        *(figure("resolved", ".1%"), figure("rms_s", ".3f"), figure("covered", ".1%")),
-        f"{row['goals_met']} of {row['goals']}" if row["goals"] else "",
-        str(row["crashes"]),
-    ]
+    def share(part, whole):
+        return f"{row[part]} of {row[whole]}" if row[whole] else ""
+
+    return {
+        "Scenarios": str(row["scenarios"]),
+        "Log score": figure("log_score", "+.2f"),
+        "Wrong scenarios": str(row["wrong_scenarios"]),
+        "Wrong (constant)": f"{row['wrong']} ({row['constant']})",
+        "False events": str(row["false_events"]),
+        'False "kept"': str(row["false_kept"]),
+        "Found": share("found", "to_find"),
+        "Resolved": figure("resolved", ".1%"),
+        "Rms (s)": figure("rms_s", ".3f"),
+        "2σ": figure("covered", ".1%"),
+        "2σ relative": figure("relative_covered", ".1%"),
+        "2σ model": figure("model_covered", ".1%"),
+        "Model rms (s)": figure("model_rms_s", ".3f"),
+        "Worst (s)": figure("model_worst_s", ".3f"),
+        "In 50 ms": figure("model_close", ".1%"),
+        "Goals": share("goals_met", "goals"),
+        "Crashes": str(row["crashes"]),
+    }
 
 
-def listing(part, scores, held_out=False):
-    """The lines of each scenario that has failures or notes."""
+def listing(part, scores):
+    """The lines of each scenario that has failures or notes. Unseen seeds have none."""
     for score in scores:
-        failures = score.failures if held_out or not score.held_out or score.crashes else []
+        failures = score.failures
         if len(failures) > _MOST_LINES and len(scores) > 1:
             failures = [*failures[:_MOST_LINES], f"and {len(failures) - _MOST_LINES} more"]
-        notes = score.notes if held_out or not score.held_out else []
-        if lines := [*notes, *failures]:
+        if score.seed < FIRST_UNSEEN and (lines := [*score.notes, *failures]):
             yield "\n    ".join([f"{part} {score.seed} ({score.title})", *lines])
 
 
 def seed_range(text):
     first, _, last = text.partition("-")
-    return range(int(first), int(last or first) + 1)
+    if not (seeds := range(int(first), int(last or first) + 1)):
+        raise ValueError(f"{text} holds no seed")
+    return seeds
+
+
+def make_parser():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add, seeds = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    add("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    seeds("--seeds", type=seed_range, nargs="+", help="such as 7 or 40-49")
+    seeds("--unseen", action="store_true", help="use seeds that no one tunes on; list no failures")
+    add("--count", type=int, help="only the first so many seeds of each part")
+    add("--by", choices=("part", "network"), default="part", help="the rows of the table")
+    add("--save", type=Path, metavar="FILE", help="write the scores as JSON")
+    add("--compare", type=Path, nargs=2, metavar=("A", "B"), help="only print two saved runs")
+    add("--jobs", type=int, default=2, help="scenarios that run at once")
+    add("--cache", type=Path, default=Folders.cache)
+    add("--refresh", action="store_true", help="correlate again")
+    add("--data", type=Path, default=Folders.data, help="the real recordings")
+    return parser
 
 
 def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    chosen = parser.add_mutually_exclusive_group()
-    chosen.add_argument("--seeds", type=seed_range, nargs="+", help="such as 7 or 40-49")
-    chosen.add_argument("--count", type=int, help="only the first so many seeds of each part")
-    parser.add_argument("--jobs", type=int, default=2, help="scenarios that run at once")
-    parser.add_argument("--held-out", action="store_true", help="list their failures too")
-    parser.add_argument("--cache", type=Path, default=Folders.cache)
-    parser.add_argument("--refresh", action="store_true", help="correlate again")
-    parser.add_argument("--data", type=Path, default=Folders.data, help="the real recordings")
+    parser = make_parser()
     options = parser.parse_args(arguments)
-    if absent := [name for name in REAL if not (options.data / name).is_dir()]:
+    if options.compare:
+        try:
+            first, second = map(load, options.compare)
+            first = {part: scores for part, scores in first.items() if part in options.parts}
+            tables = comparison(first, second, options.by)
+        except (OSError, ValueError, TypeError, AttributeError) as error:
+            parser.error(f"cannot compare these files: {error}")
+        print("A: {}\nB: {}\n".format(*options.compare), tables, sep="\n")
+        return 0
+    needed = [*REAL, *["reykjanes", "ocloc"] * ("reykjanes" in options.parts)]
+    if absent := [name for name in needed if not (options.data / name).is_dir()]:
         parser.error(f"there is no folder {absent[0]} in {options.data}")
     if options.jobs < 1 or (options.count is not None and options.count < 1):
         parser.error("--jobs and --count must be at least 1")
@@ -164,17 +272,16 @@ def main(arguments=None):
             contents.unlink()
     folders, scores = Folders(options.cache.resolve(), options.data.resolve()), {}
     for part in options.parts:
-        seeds = [seed for seeds in options.seeds or [PARTS[part][1]] for seed in seeds]
+        seeds = [s for each in options.seeds or [seeds_of(part, options.unseen)] for s in each]
         before_s = sum(os.times()[:4])
         scores[part] = run_part(part, seeds[: options.count], folders, options.jobs)
-        for lines in listing(part, scores[part], options.held_out):
+        for lines in [] if options.unseen else listing(part, scores[part]):
             print(lines)
         print(f"{part}: {sum(os.times()[:4]) - before_s:.0f} s of CPU time\n", flush=True)
-    print(table(scores))
-    everything = [score for each in scores.values() for score in each]
-    sums = totals(everything)
-    if sums["goals"]:
-        print(f"\n{goal_table(everything)}")
+        if options.save:
+            save(scores, options.save)
+    print(report(scores, options.by))
+    sums = totals([score for each in scores.values() for score in each])
     return int(any(sums[name] for name in _FALSE) or sums["goals_met"] < sums["goals"])
 
 

@@ -83,11 +83,11 @@ def match_events(rows: Sequence[Mapping[str, str]], faults: Faults, span: Interv
 
     A further row that is true of the clock, such as a drift's second segment, is left out.
     """
-    spare = [_reported(row, span) for row in rows]
+    spare = [reported_event(row, span) for row in rows]
     matches = []
     for station, own in faults.items():
         for fault in own:
-            for true in _expected(station, fault, span):
+            for true in expected_events(station, fault, span):
                 options = [_compare(true, found, fault, own) for found in spare]
                 best = min(filter(None, options), key=_distance, default=Match(true, None, fault))
                 matches.append(best)
@@ -96,13 +96,15 @@ def match_events(rows: Sequence[Mapping[str, str]], faults: Faults, span: Interv
     return matches + [Match(None, e) for e in spare if not _holds(e, faults[e.station])]
 
 
-def _reported(row: Mapping[str, str], span: Interval) -> EventRow:
+def reported_event(row: Mapping[str, str], span: Interval) -> EventRow:
+    """A row of `clock_events.csv` as numbers. An empty limit is that of the span."""
     start_s = parse_time(row["start"]) if row["start"] else span[0]
     end_s = parse_time(row["end"]) if row["end"] else span[1]
     return EventRow(row["station"], row["kind"], start_s, end_s, float(row["value"] or "nan"))
 
 
-def _expected(station: str, fault: Fault, span: Interval) -> list[EventRow]:
+def expected_events(station: str, fault: Fault, span: Interval) -> list[EventRow]:
+    """The events that a fault should give within a span."""
     start_s, end_s = limits_s(fault)
     first_s, last_s, value = max(start_s, span[0]), min(end_s, span[1]), fault.value or 0.0
     if fault.kind == "jump":
@@ -113,7 +115,7 @@ def _expected(station: str, fault: Fault, span: Interval) -> list[EventRow]:
     if fault.kind == "polarity":
         return [EventRow(station, "polarity", first_s, first_s, math.nan)]
     drift = EventRow(station, fault.kind, first_s, last_s, value)
-    return [replace(drift, value=_true_value(drift, [fault]))]
+    return [replace(drift, value=true_value(drift, [fault]))]
 
 
 def _compare(true: EventRow, found: EventRow, fault: Fault, own: Sequence[Fault]) -> Match | None:
@@ -121,7 +123,7 @@ def _compare(true: EventRow, found: EventRow, fault: Fault, own: Sequence[Fault]
         return None
     if true.kind in ("drift", "offset"):
         overlap = found.start_s < true.end_s and true.start_s <= found.end_s
-        match = Match(replace(true, value=_true_value(found, own)), found, fault)
+        match = Match(replace(true, value=true_value(found, own)), found, fault)
         return match if overlap and _holds(found, own) else None
     match = Match(true, found, fault)
     sized = true.kind == "polarity" or abs(found.value - true.value) <= SIZE_TOLERANCE_S
@@ -136,7 +138,7 @@ def _distance(match: Match) -> float:
     return match.time_error_s
 
 
-def _true_value(event: EventRow, own: Sequence[Fault]) -> float:
+def true_value(event: EventRow, own: Sequence[Fault]) -> float:
     """The error where an offset begins, or the mean rate over a drift's span."""
     if event.kind == "offset":
         return float(clock_error_s(own, event.start_s))
@@ -146,7 +148,7 @@ def _true_value(event: EventRow, own: Sequence[Fault]) -> float:
 
 
 def _holds(event: EventRow, own: Sequence[Fault]) -> bool:
-    if event.kind not in ("drift", "offset") or not (true := _true_value(event, own)):
+    if event.kind not in ("drift", "offset") or not (true := true_value(event, own)):
         return False
     allowed = RATE_TOLERANCE * abs(true) if event.kind == "drift" else SIZE_TOLERANCE_S
     return abs(event.value - true) <= allowed

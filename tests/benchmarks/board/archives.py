@@ -3,9 +3,11 @@
 import re
 import shutil
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import obspy
+import xarray as xr
 from pymseed import MS3Record
 
 from noiseclock.base.text import read_table
@@ -115,14 +117,32 @@ def run_again(folder, name, reference, folders):
 
 def run_workflow(folder, data, reference, *targets):
     """Run `clocks` and other targets with default settings, and read what was said."""
-    config = {"results": "results", "data": data, "clock": {"reference": [reference]}}
+    return run_config(folder, {"data": data, "clock": {"reference": [reference]}}, *targets)
+
+
+def run_config(folder, config, *targets):
     folder.mkdir(parents=True, exist_ok=True)
+    results = folder / "results"
     with locked(folder):
-        snakemake(folder, config, "clocks", *targets, "--nolock", cores=1)
-    errors, events = (read_table(folder / f"results/clock_{n}.csv") for n in ("errors", "events"))
-    summary = (folder / "results" / "summary.txt").read_text()
-    stations = dict.fromkeys(row["station"] for row in errors)
-    return Said(errors, events, {station: sentence_of(station, summary) for station in stations})
+        snakemake(folder, {"results": "results", **config}, "clocks", *targets, "--nolock", cores=1)
+        errors, events, syncs = (
+            read_table(results / f"clock_{name}.csv") for name in ("errors", "events", "syncs")
+        )
+        summary = (results / "summary.txt").read_text()
+        sigmas = model_sigmas(results / "clock_models.nc")
+    sentences = {name: sentence_of(name, summary) for name in {row["station"] for row in errors}}
+    return Said(errors, events, dict(sorted(sentences.items())), sigmas, syncs)
+
+
+def model_sigmas(path):
+    """Each station's sigma in `clock_models.nc`, as a function of stamped time."""
+    knots = xr.load_dataset(path)
+    times_s = (knots.stamped_time.data - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return {
+        str(station): partial(np.interp, xp=times_s[own], fp=knots.sigma_s.data[own])
+        for index, station in enumerate(knots.station.data)
+        if (own := knots.station_index.data == index).any()
+    }
 
 
 def sentence_of(station, summary):
@@ -138,7 +158,7 @@ def audit(folder, station, pieces):
     """The share of true days that were put right, and the number with wrong records of quality Q.
 
     Correction leaves the samples as they are, so they show when a record was truly made. A day is
-    right if nine tenths of its samples have quality Q and lie within 0.3 s of their true times.
+    right if nine tenths of its samples, of any quality, lie within 0.3 s of their true times.
     """
     samples = np.concatenate([piece.trace.data for piece in pieces])
     true_s = np.concatenate([piece.true_s for piece in pieces])
@@ -147,13 +167,13 @@ def audit(folder, station, pieces):
     for path in sorted((folder / "results" / "corrected").rglob(f"{station}.*")):
         for record in MS3Record.from_file(str(path), unpack_data=True):
             head = np.array(record.np_datasamples[:_FINGERPRINT], samples.dtype)
-            if record.pubversion != _QUALITY_Q or np.unique(head).size < _FINGERPRINT / 2:
+            if np.unique(head).size < _FINGERPRINT / 2:
                 continue
             ahead = raw.find(head.tobytes(), at * size)
             at = (ahead if ahead >= 0 else raw.index(head.tobytes())) // size
             miss_s = abs(record.starttime / 1e9 - true_s[at])
             right[at : at + record.numsamples] = miss_s <= WRONG_S
-            if miss_s > WRONG_RECORD_S:
+            if miss_s > WRONG_RECORD_S and record.pubversion == _QUALITY_Q:
                 wrong_days.add(day_of(true_s[at]))
     # Flat intervals cannot be told apart, and a day with few other samples is no day.
     moving = np.r_[False, np.diff(samples) != 0]

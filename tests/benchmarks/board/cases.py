@@ -150,6 +150,7 @@ def case(seed, folders):
     name = list(CASES)[seed % len(CASES)]
     result = CASES[name](folders.cache / "cases" / name.replace(" ", "_"), folders)
     result.title = name
+    result.network = next((each for each in ("geoscope", "kansas") if each in name), "neonor2")
     return result
 
 

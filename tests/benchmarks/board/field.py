@@ -17,8 +17,9 @@ from tests.benchmarks.board.archives import (
     run_again,
     run_archive,
 )
-from tests.benchmarks.board.networks import HELD_OUT_NETWORK, Folders, healthy_network
-from tests.benchmarks.board.scoring import CLOCK_EVENTS, TRUSTED, WRONG_S, Said, Truth, score
+from tests.benchmarks.board.events import CLOCK_EVENTS
+from tests.benchmarks.board.networks import Folders, healthy_network
+from tests.benchmarks.board.scoring import TRUSTED, WRONG_S, Said, Truth, score
 from tests.benchmarks.board.seeded import draw_span, scatter_s, title, trusted_errors_s
 from tests.benchmarks.fault_scenarios import dated_fault, draw_size
 
@@ -63,7 +64,9 @@ class Site:
         """The truth and the outcome of the clock steps, with faults given by station."""
         faults = dict.fromkeys(self.stations, ()) | faults
         record = healthy_network(self.name, self.folders).record(faults, self.span)
-        return Truth(faults, self.span, record.gaps), record.run(self.stations[-1])
+        return Truth(faults, self.span, record.gaps, free=record.free), record.run(
+            self.stations[-1]
+        )
 
 
 def far_error(draw, site):
@@ -220,7 +223,7 @@ def field(seed, folders):
     site = Site(name, stations, draw_span(draw, network, days, days), seed, folders)
     result = make(draw, site)
     result.title = f"{kind}: {result.title}; {title(name, stations, site.span, stations[-1])}"
-    result.faults, result.held_out = 1, name == HELD_OUT_NETWORK
+    result.faults, result.network = 1, name
     return result
 
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import combinations
@@ -19,12 +20,14 @@ from tests.benchmarks.fault_scenarios import HEALTHY, LARGEST_ERROR_S, SEAFLOOR
 from tests.clock.chain import run_chain, with_faults
 from tests.running import DATA, ROOT, locked, snakemake
 
-HELD_OUT_NETWORK = "gofar"
+# Seeds from here on are kept out of tuning, and their simulated networks have noise of their own.
+FIRST_UNSEEN = 5000
 REAL = {
     "neonor2": {"waveforms": "neonor2", "metadata": "neonor2/*/*.pz", "end": "2015-11-16"},
     "kansas": {"waveforms": "kansas"},
     "gofar": {"waveforms": "gofar/*.mseed", "metadata": "gofar/*.csv"},
     "geoscope": {"waveforms": "geoscope"},
+    "california": {"waveforms": "california", "metadata": "california"},
 }
 SIMULATED = {
     "crust": {"stations": 5, "days": 40, "size_km": 140},
@@ -32,11 +35,23 @@ SIMULATED = {
     "four components": {"stations": 3, "days": 14, "components": "Z12P", **SEAFLOOR},
     "one-sided": {"stations": 4, "days": 16, "directionality": 1.0, "scattering": 0.05},
     "weak": {"stations": 4, "days": 24, "size_km": 160, "local_noise": 2.0},
+    "cruise": {"stations": 6, "days": 60, "rate_hz": 1, **SEAFLOOR},
+    "dense": {"stations": 6, "days": 10, "size_km": 0.25, "medium": "soil"}
+    | {"rate_hz": 25, "band_hz": [1, 11]},
+    "long": {"stations": 5, "days": 110, "rate_hz": 1},
 }
+# California's other stations lie 200 to 900 km from these, or record only for its last 12 days.
+CALIFORNIA_CORE, CALIFORNIA_CORE_START = ("TA.BNLO", "TA.Q04C", "TA.R04C", "TA.S05C"), "2005-04-21"
+UNDER_WATER = ("gofar", "seafloor", "four components", "cruise")
 # Healthy networks are correlated this far beyond the default lags, so that a fault shifts noise
 # into the lags that are kept, and not zeros.
 SPARE_LAG_S = LARGEST_ERROR_S + 20
 DEFAULT_SEARCH_S = 660.0
+# These get small faults or none, and so need fewer spare lags.
+_SPARE_S = {"geoscope": 0, "cruise": 20, "dense": 2, "long": 0}
+_SECTIONS = {
+    "dense": {"preprocess": {"rate_hz": 25, "band_hz": [2, 10]}, "clock": {"max_error_s": 5}}
+}
 
 
 @dataclass(frozen=True)
@@ -55,17 +70,21 @@ class Record:
     gaps: dict
     span: tuple[float, float]
     band_hz: tuple[float, float]
+    free: tuple = ()
 
-    def run(self, reference=None):
+    def run(self, reference=None, **known):
+        """`known` may hold `syncs` and `breaks`. A reference is trusted even under water."""
         named = [reference] if reference else []
-        return run_chain(self.correlations, named, band_hz=self.band_hz, gaps=self.gaps)
+        free = [name for name in self.free if name != reference]
+        given = {"band_hz": self.band_hz, "gaps": self.gaps, "free": free}
+        return run_chain(self.correlations, named, **given, **known)
 
 
 class Network:
     """The pair-days and the gaps that one run of the workflow left in the cache."""
 
-    def __init__(self, folder):
-        self.results = folder / "results"
+    def __init__(self, folder, under_water=False):
+        self.results, self.under_water = folder / "results", under_water
         contents = json.loads((folder / "contents.json").read_text())
         self.days, self.gaps = contents["days"], contents["gaps"]
         self.spare_s, self.stations = contents["spare_s"], sorted(self.gaps)
@@ -88,7 +107,8 @@ class Network:
         }
         gaps = {name: with_gaps(self.gaps[name], own, span) for name, own in faults.items()}
         band_hz = next(iter(correlations.values()))[0].attributes["band_hz"]
-        return Record(correlations, gaps, span, tuple(map(float, band_hz)))
+        free = tuple(faults) if self.under_water else ()
+        return Record(correlations, gaps, span, tuple(map(float, band_hz)), free)
 
     def _pair_day(self, pair, day, faults):
         hours = read_substacks(self.results / "correlations" / "_".join(pair) / f"{day}.nc")
@@ -147,21 +167,40 @@ def data_section(name, folders):
 
 
 @lru_cache
-def healthy_network(name, folders):
-    """A network of `REAL` or `SIMULATED`. A real one keeps its station-days too."""
-    spare_s = 0 if name == "geoscope" else SPARE_LAG_S
+def healthy_network(name, folders, unseen=False):
+    """A network of `REAL` or `SIMULATED`. A real one keeps its station-days too.
+
+    An `unseen` simulation has other places, scatterers and storms than the one for tuning.
+    """
+    spare_s, folder = _SPARE_S.get(name, SPARE_LAG_S), name.replace(" ", "_")
     if name in REAL:
         source = {"data": data_section(name, folders)}
     else:
-        source = {"simulate": {"seed": 100 + list(SIMULATED).index(name), **SIMULATED[name]}}
-    config = {"results": "results", "clock": {"max_error_s": DEFAULT_SEARCH_S + spare_s}, **source}
-    folder = folders.cache / name.replace(" ", "_")
+        seed = (FIRST_UNSEEN if unseen else 100) + list(SIMULATED).index(name)
+        source, folder = (
+            {"simulate": {"seed": seed, **SIMULATED[name]}},
+            folder + "_unseen" * unseen,
+        )
+    config = {"results": "results", "clock": {"max_error_s": DEFAULT_SEARCH_S + spare_s}}
+    config |= source | _SECTIONS.get(name, {})
+    recipe, kept = repr(source.get("simulate")), name in REAL
     return cached_network(
-        folder, repr(source.get("simulate")), lambda: config, spare_s, name in REAL
+        folders.cache / folder, recipe, lambda: config, spare_s, kept, name in UNDER_WATER
     )
 
 
-def cached_network(folder, recipe, make_config, spare_s=0, keep_stations=False):
+def dealt_network(names, seed, folders):
+    """The name and the network that a seed is dealt. Of California it is the core alone."""
+    name = names[seed % len(names)]
+    network = healthy_network(name, folders, name in SIMULATED and seed >= FIRST_UNSEEN)
+    if name == "california":
+        network = copy(network)
+        network.stations = network.healthy = list(CALIFORNIA_CORE)
+        network.days = [day for day in network.days if day >= CALIFORNIA_CORE_START]
+    return name, network
+
+
+def cached_network(folder, recipe, make_config, spare_s=0, keep_stations=False, under_water=False):
     """Correlate with the workflow, unless `folder` holds the result of the same recipe."""
     folder.mkdir(parents=True, exist_ok=True)
     contents, results = folder / "contents.json", folder / "results"
@@ -180,7 +219,7 @@ def cached_network(folder, recipe, make_config, spare_s=0, keep_stations=False):
             for each in spent if keep_stations else [*spent, results / "stations"]:
                 shutil.rmtree(each, ignore_errors=True)
             (folder / "archive.json").unlink(missing_ok=True)
-    return Network(folder)
+    return Network(folder, under_water)
 
 
 def _gaps_on(station, day):

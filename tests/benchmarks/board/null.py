@@ -12,12 +12,7 @@ from noiseclock.correlation.cross import correlate_records
 from noiseclock.correlation.pair_day import Substacks, lag_axis
 from noiseclock.correlation.station_day import read_station_day
 from noiseclock.settings.correlations import CorrelateSettings, PreprocessSettings
-from tests.benchmarks.board.networks import (
-    DEFAULT_SEARCH_S,
-    HELD_OUT_NETWORK,
-    Record,
-    healthy_network,
-)
+from tests.benchmarks.board.networks import DEFAULT_SEARCH_S, Record, healthy_network
 from tests.benchmarks.board.scoring import Said, Truth, score
 from tests.benchmarks.board.seeded import draw_span, title
 
@@ -53,7 +48,7 @@ def null(seed, folders):
     truth = Truth(dict.fromkeys(stations, ()), span, deaf=dict.fromkeys(stations, span))
     said = Said.by(record.run(reference))
     result = score(f"{title(name, stations, span, reference)}, {how}", truth, said)
-    result.held_out = name == HELD_OUT_NETWORK
+    result.network = name
     if how == "as recorded":
         result.notes += [f"{station}: {text[:200]}" for station, text in said.sentences.items()]
     return result

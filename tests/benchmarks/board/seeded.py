@@ -6,7 +6,7 @@ import numpy as np
 
 from noiseclock.base.times import DAY_S
 from noiseclock.settings.simulate import Fault
-from tests.benchmarks.board.networks import HELD_OUT_NETWORK, cached_network, healthy_network
+from tests.benchmarks.board.networks import cached_network, dealt_network, healthy_network
 from tests.benchmarks.board.scoring import TRUSTED, Said, Truth, score
 from tests.benchmarks.fault_scenarios import (
     HABITS,
@@ -22,7 +22,7 @@ from tests.benchmarks.fault_scenarios import (
 )
 from tests.benchmarks.fault_scores import scenario_config
 
-# Networks are dealt in turn. Their number is odd, so that each has seeds that are held out.
+# Networks are dealt in turn.
 WITH_FAULTS = (
     *("neonor2", "crust", "kansas", "neonor2", "seafloor", "gofar", "neonor2"),
     *("one-sided", "four components", "neonor2", "weak"),
@@ -39,6 +39,8 @@ WITHOUT = (
     "seafloor",
 )
 SHORT_DAYS, LONG_DAYS = (4, 10), (11, 40)
+# The shortest period of the default band, for which the scores' limits are stated.
+USUAL_PERIOD_S = 1.25
 
 # What NBB15's clock did, from an independent estimate that earthquakes confirm.
 NBB15 = tuple(
@@ -58,19 +60,24 @@ def fault_benchmark(seed, folders):
     faults = [fault.pick() for fault in scenario.faults]
     recipe = repr([scenario.stations, scenario.span, scenario.network.simulate, faults])
     network = cached_network(
-        folder, recipe, lambda: scenario_config(scenario, folder, folders.data.resolve())
+        folder,
+        recipe,
+        lambda: scenario_config(scenario, folder, folders.data.resolve()),
+        under_water=scenario.network.simulate.get("medium") == "seafloor",
     )
     record = network.record()
     viewpoint = scenario.reference if scenario.network.reference == "faulty" else None
     own = {station: scenario.faults_of(station) for station in scenario.stations}
-    truth = Truth(own, record.span, record.gaps, viewpoint=viewpoint)
-    return score(scenario.network.name, truth, Said.by(record.run(scenario.reference)))
+    truth = Truth(own, record.span, record.gaps, viewpoint=viewpoint, free=record.free)
+    result = score(scenario.network.name, truth, Said.by(record.run(scenario.reference)))
+    simulate = scenario.network.simulate
+    result.network = simulate.get("medium", "crust") if simulate else "neonor2"
+    return result
 
 
-def seeded(seed, folders):
+def seeded(seed, folders, names=WITH_FAULTS):
     """Several faults, put into the correlations of some days of a healthy network."""
-    name = WITH_FAULTS[seed % len(WITH_FAULTS)]
-    network = healthy_network(name, folders)
+    name, network = dealt_network(names, seed, folders)
     faults, span, reference = draw_scenario(seed, network)
     # Of two stations without a reference, the noise cannot tell which one is wrong.
     viewpoint = next(iter(faults)) if len(faults) == 2 and not reference else None
@@ -95,11 +102,52 @@ def draw_scenario(seed, network):
 
 def healthy(seed, folders):
     """Two to ten days of two or three healthy stations."""
-    name, draw = WITHOUT[seed % len(WITHOUT)], random.Random(f"healthy {seed}")
-    network = healthy_network(name, folders)
+    (name, network), draw = dealt_network(WITHOUT, seed, folders), random.Random(f"healthy {seed}")
     stations = draw.sample(network.healthy, min(draw.choice([2, 3]), len(network.healthy)))
     span, reference = draw_span(draw, network, 2, 10), draw.choice([stations[0], None])
     return in_process(name, network, dict.fromkeys(stations, ()), span, reference)
+
+
+def california(seed, folders):
+    """Faults as in `seeded`. Every third seed is healthy, and every sixth has all the stations."""
+    if seed % 3:
+        return seeded(seed, folders, ["california"])
+    if seed % 6:
+        return _unharmed("california", seed, folders, 3)
+    network, draw = healthy_network("california", folders), random.Random(f"california {seed}")
+    span = draw_span(draw, network, 10, len(network.days))
+    faults, reference = dict.fromkeys(network.stations, ()), draw.choice(["TA.R04C", None])
+    return in_process("california", network, faults, span, reference)
+
+
+def long(seed, folders):
+    """Months of healthy clocks, in which chance has time to mimic a fault."""
+    result = _unharmed("long", seed, folders, 80)
+    moved_s = np.abs(result.model_misses_s).max(initial=0)
+    result.aim("long: no clock is moved", moved_s == 0, f"by up to {moved_s:.3f} s")
+    return result
+
+
+def dense(seed, folders):
+    """Errors of milliseconds in an array of 250 m. A quarter of the scenarios are healthy."""
+    (name, network), draw = dealt_network(["dense"], seed, folders), random.Random(f"dense {seed}")
+    span, stations = (
+        draw_span(draw, network, 6, 10),
+        draw.sample(network.healthy, draw.randint(3, 6)),
+    )
+    faults, reference = {each: [] for each in stations}, draw.choice([stations[-1], None])
+    for station in stations[: draw.randint(1, (len(stations) - 1) // 2) if seed % 4 else 0]:
+        for kind in draw.sample(["jump", "jump", "drift", "drift", "offset"], draw.randint(1, 2)):
+            size_s = draw_size(draw, 0.02, 0.3)
+            if kind == "jump":
+                at_s = draw.uniform(span[0] + DAY_S, span[1] - DAY_S)
+                faults[station].append(dated_fault(kind, station, at_s, value=size_s))
+            elif kind == "offset":
+                faults[station].append(Fault(kind=kind, station=station, value=size_s))
+            elif not any(fault.kind == kind for fault in faults[station]):
+                rate = draw_size(draw, 0.001, 0.02)
+                faults[station].append(dated_fault(kind, station, span[0], value=rate))
+    return in_process(name, network, faults, span, reference, scaled=True)
 
 
 def night(seed, folders, reference=HEALTHY[0]):
@@ -109,6 +157,7 @@ def night(seed, folders, reference=HEALTHY[0]):
     truth = Truth({**dict.fromkeys(HEALTHY, ()), "2D.NBB15": NBB15}, record.span, record.gaps)
     said = Said.by(record.run(reference))
     result = score(f"neonor2 to {network.days[: max(1, seed)][-1]}", truth, said)
+    result.network = "neonor2"
     return result, said
 
 
@@ -129,12 +178,16 @@ def neonor2(seed, folders):
     return result
 
 
-def in_process(name, network, faults, span, reference, viewpoint=None):
-    """Put faults into a network's correlations, run the clock steps, and score them."""
+def in_process(name, network, faults, span, reference, viewpoint=None, scaled=False):
+    """Put faults into a network's correlations, run the clock steps, and score them.
+
+    If `scaled`, the limits of the scores go with the shortest period of the network's band.
+    """
     record = network.record(faults, span)
-    truth = Truth(faults, span, record.gaps, viewpoint=viewpoint)
+    scale = 1 / record.band_hz[1] / USUAL_PERIOD_S if scaled else 1.0
+    truth = Truth(faults, span, record.gaps, viewpoint=viewpoint, free=record.free, scale=scale)
     result = score(title(name, faults, span, reference), truth, Said.by(record.run(reference)))
-    result.held_out = name == HELD_OUT_NETWORK
+    result.network = name
     return result
 
 
@@ -157,6 +210,15 @@ def trusted_errors_s(said, station):
 def scatter_s(error_s):
     """The rms about the median."""
     return float(np.sqrt(np.mean((error_s - np.median(error_s)) ** 2)))
+
+
+def _unharmed(name, seed, folders, fewest_days):
+    """Two to five stations of a network, as they are."""
+    network, draw = dealt_network([name], seed, folders)[1], random.Random(f"{name} {seed}")
+    stations = draw.sample(network.healthy, min(draw.randint(2, 5), len(network.healthy)))
+    span = draw_span(draw, network, fewest_days, len(network.days))
+    reference = draw.choice([stations[0], None])
+    return in_process(name, network, dict.fromkeys(stations, ()), span, reference)
 
 
 def _draw_faults(draw, station, span):
