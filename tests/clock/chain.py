@@ -59,8 +59,11 @@ class Outcome:
             return read_table(errors), read_table(events)
 
     def syncs(self):
-        """The rows of `clock_syncs.csv`."""
-        return tables.sync_rows(list(self.verdicts.values()))
+        """The rows of `clock_syncs.csv`, as they are read back."""
+        rows = tables.sync_rows(list(self.verdicts.values()))
+        with TemporaryDirectory() as folder:
+            write_table(rows, tables.SYNC_COLUMNS, Path(folder) / "syncs.csv")
+            return read_table(Path(folder) / "syncs.csv")
 
     def sentence(self, station):
         """What the summary says of a station."""
