@@ -13,7 +13,6 @@ from noiseclock.clock.course import Series
 from noiseclock.clock.evidence import LEAST_EVIDENCE
 from noiseclock.clock.jumps import Curve, find_curve
 from noiseclock.clock.numerics import weighted_median
-from noiseclock.clock.priors import PRIORS
 
 # How many stations are tried as the first of the largest steady group.
 _MOST_ANCHORS = 12
@@ -152,7 +151,7 @@ class Relative:
             course, form = curve.course, curve.course.form
             for number, points in enumerate(curve.segments):
                 first, last = time[points[[0, -1]]]
-                bent = any(each.bend > PRIORS.least_bend_s_day for each in form.within(number))
+                bent = any(each.curved for each in form.within(number))
                 if last > first and not (bent or any(first < at < last for at in form.corners)):
                     beyond = np.abs(time - np.clip(time, first, last))
                     holds = down & ((time >= first) | (number == 0))

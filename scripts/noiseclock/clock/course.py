@@ -3,10 +3,11 @@
 Between two jumps the error is a constant, plus the drifts that reach into that segment. A drift
 runs from x = 0 to x = 1 in T days, and adds
 
-    rate × T x + bend × Σ_j a_j √(2 T³) sin(j π x) / (j π)²,    with standard normal a_j.
+    rate × T x + bend × √(2 T³) / π² × (4 A a_0 x (1 - x) + Σ_j a_j sin(j π x) / j²).
 
-The sum is a rate that walks at random, by `bend` s/day in a day. So the fitted curve is the cubic
-smoothing spline, and `rate` is its mean rate. Outside its drifts a clock is at *rest*. A drift
+The a_j are standard normal. The parabola is the crystal's ageing, and A is its prior factor. The
+sum is a rate that walks at random, by `bend` s/day in a day, so its fit is the cubic smoothing
+spline. `rate` is the mean rate. Outside its drifts a clock is at *rest*. A drift
 may run on through a jump, as a clock's rate mostly outlasts one. Times are in days.
 """
 
@@ -85,13 +86,27 @@ def _tridiagonal(bands: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return product
 
 
+def _sag(days: float) -> float:
+    """How far a bend of one moves the middle of a drift, by the first term of its sum."""
+    return float(np.sqrt(2 * days**3)) / np.pi**2
+
+
 class Drift(NamedTuple):
-    """A time in which a clock runs free. `modes` is the number of terms in its sum."""
+    """A time in which a clock runs free. `modes` is the number of its a_j.
+
+    It is `curved` if the data ask for more than the least bend.
+    """
 
     start: float
     end: float
     bend: float = 0.0
     modes: int = 0
+    curved: bool = False
+
+    @property
+    def asked(self) -> tuple[float, float, float]:
+        """Its limits and its bend, or zero for the least."""
+        return self.start, self.end, self.bend * self.curved
 
 
 @dataclass(frozen=True)
@@ -137,14 +152,14 @@ class Form:
         basis = np.zeros((time.size, self.plain + sum(drift.modes for drift in self.drifts)))
         basis[np.arange(time.size), own] = 1
         first, last, column = edges[own], edges[own + 1], self.plain
-        for number, (start, end, bend, modes) in enumerate(self.drifts, edges.size - 1):
+        for number, (start, end, bend, modes, _) in enumerate(self.drifts, edges.size - 1):
             since = np.where(start > first, np.maximum(time, start), time)
             since = np.where(end < last, np.minimum(since, end), since) - start
             basis[:, number] = since = since * ((start < last) & (end > first))
             if modes:
-                turns, length = np.pi * np.arange(1, modes + 1), end - start
-                sines = np.sin(np.outer(since / length, turns)) / turns**2
-                basis[:, column : column + modes] = bend * np.sqrt(2 * length**3) * sines
+                x, j = since / (end - start), np.arange(1, modes)
+                terms = np.c_[4 * PRIORS.ageing_factor * x * (1 - x), np.sin(np.outer(x, np.pi * j)) / j**2]
+                basis[:, column : column + modes] = bend * _sag(end - start) * terms
                 column += modes
         return basis
 
@@ -206,7 +221,7 @@ def fit_form(series: Series, form: Form) -> Course:
     cost = misfit + 2 * np.log(np.diag(factor)[plain:]).sum()
     cost += PRIORS.jump_cost * (len(form.edges) - 2) + PRIORS.corner_cost * len(form.corners)
     for drift in form.drifts:
-        cost += PRIORS.drift_cost + PRIORS.bend_cost * (drift.bend > PRIORS.least_bend_s_day)
+        cost += PRIORS.drift_cost + PRIORS.bend_cost * drift.curved
     freedom = max(count - np.sum(covariance * normal), 0) + imagined
     variance = (np.sum((residual / series.sigma) ** 2) + imagined) / freedom
     return Course(form, coefficients, covariance * variance, float(cost), float(np.sqrt(variance)))
@@ -248,16 +263,31 @@ class _Chooser:
         by_noise = PRIORS.least_drift_sigmas * self.series.usual_sigma
         return max(PRIORS.least_drift_share * self.least_jump, by_noise)
 
+    def least_bend(self, drift: Drift) -> float:
+        """That of a free clock's crystal. For any other, as much as its stacks could hide."""
+        if self.free:
+            return PRIORS.least_bend_s_day
+        count = np.diff(np.searchsorted(self.series.time, drift[:2])).item()
+        # A sine takes half of the values' weight, and the line through them most of the rest.
+        hidden = self.series.usual_sigma * np.sqrt(10 / max(count, 10))
+        return hidden / PRIORS.ageing_factor / _sag(drift.end - drift.start)
+
     def sized(self, drift: Drift) -> Drift:
-        """The drift with the terms that can matter."""
-        bend, length = max(drift.bend, PRIORS.least_bend_s_day * self.free), drift.end - drift.start
-        finest = _FINEST_SIGMAS * self.series.usual_sigma
-        modes = np.ceil(np.sqrt(bend * np.sqrt(2 * length**3) / finest) / np.pi)
-        modes = min(modes, np.ceil(length / self.series.spacing), _MOST_MODES)
-        return drift._replace(bend=bend, modes=int(modes))
+        """The drift with at least the least bend, and with the terms that can matter."""
+        least, length = self.least_bend(drift), drift.end - drift.start
+        bend = max(drift.bend, least)
+        modes = np.sqrt(bend * _sag(length) / _FINEST_SIGMAS / self.series.usual_sigma)
+        modes = 1 + min(modes + 1, length / self.series.spacing, _MOST_MODES)
+        return Drift(drift.start, drift.end, bend, int(modes), bend > least)
 
     def fit(self, drifts: Iterable[Drift]) -> Course:
-        return fit_form(self.series, Form(self.edges, tuple(map(self.sized, sorted(drifts)))))
+        """A drift between corners with under two whole stacks is a jump by another name."""
+        form = Form(self.edges, tuple(map(self.sized, sorted(drifts))))
+        course, margin = fit_form(self.series, form), np.array([1, -1]) * self.series.spacing / 2
+        inner = (each[:2] for each in form.drifts if not set(each[:2]) & set(self.edges))
+        if any(np.diff(np.searchsorted(self.series.time, each + margin)) < 2 for each in inner):
+            return replace(course, cost=np.inf)
+        return course
 
     def best(self, courses: Iterable[Course]) -> Course:
         """The cheapest course in which no drift is so small that the clock counts as locked."""
@@ -281,13 +311,13 @@ class _Chooser:
         courses = [] if self.free else [self.fit([])]
         if courses and np.ptp(self.series.value) < self.least_drift:
             return courses[0]
-        course = self.bent([], Drift(*self.edges))
-        courses += [self.fit([Drift(*self.edges)]), course]
+        course = self.bent([], whole := Drift(self.edges[0], self.edges[1]))
+        courses += [self.fit([whole]), course]
         for _ in range(_MOST_CORNERS):
             best = self.best(courses)
             left = running_median(self.series.value - best.at(self.series.time), 1)
-            bent = any(drift.bend > PRIORS.least_bend_s_day for drift in best.form.drifts)
-            if not (bent or np.ptp(left) > self.least_drift or self._may_rest(best)):
+            bent = any(drift.curved for drift in best.form.drifts)
+            if not ((bent and not self.free) or np.ptp(left) > self.least_drift or self._may_rest(best)):
                 break
             cornered = list(self._cornered(course))
             courses += cornered
@@ -302,11 +332,11 @@ class _Chooser:
     def bent(self, others: Sequence[Drift], drift: Drift) -> Course:
         """The course in which this drift has its likeliest bend."""
         best = self.fit([*others, drift._replace(bend=0)])
-        bend = self.series.usual_sigma * np.pi**2 / np.sqrt(2 * (drift.end - drift.start) ** 3)
-        bend, last = max(bend, PRIORS.least_bend_s_day * _BEND_STEP * self.free), np.inf
+        bend, last = _BEND_STEP * self.least_bend(drift), np.inf
+        bend = max(bend, replace(self, free=False).least_bend(drift))
         while bend * self.series.spacing**1.5 < _WILDEST_JUMPS * self.least_jump:
             trial = self.fit([*others, drift._replace(bend=bend)])
-            if trial.cost > max(last, best.cost + PRIORS.bend_cost):
+            if trial.cost > max(last, best.cost + PRIORS.drift_cost / 2):
                 break
             best, last, bend = min(best, trial, key=_cost), trial.cost, bend * _BEND_STEP
         return best
@@ -320,9 +350,10 @@ class _Chooser:
             if time.size < 4:
                 continue
             shares = np.r_[0, 0.03, np.linspace(0.1, 0.9, 7), 0.97, 1]
-            times = np.unique(time[1 + np.round(shares * (time.size - 3)).astype(int)]).tolist()
+            between = (time[1:-2] + time[2:-1]) / 2
+            times = np.unique(between[np.round(shares * (between.size - 1)).astype(int)]).tolist()
             for kept in [slice(2)] if self.free else [slice(2), slice(1), slice(1, 2)]:
-                bends = {0.0, drift.bend * (kept != slice(2))}
+                bends = {0.0, drift.asked[2] * (kept != slice(2))}
                 cuts = (
                     [Drift(drift.start, at, bend), Drift(at, drift.end, bend)][kept]
                     for at in times
@@ -355,9 +386,9 @@ class _Chooser:
                 if low + spacing / 2 < at < high - spacing / 2:
                     trial = self.fit(
                         Drift(at if start == corner else start, at if end == corner else end, bend)
-                        for start, end, bend, _ in course.form.drifts
+                        for start, end, bend in (each.asked for each in course.form.drifts)
                     )
-                    gain = max(gain, abs(trial.cost - course.cost))
+                    gain = max(gain, abs(min(trial.cost, 1e300) - min(course.cost, 1e300)))
                     if trial.cost < course.cost:
                         course, corner = trial, at
                         break
@@ -370,9 +401,10 @@ class _Chooser:
         """Let drifts run on through jumps where that pays, also into segments too short for one."""
         whole = Drift(self.edges[0], self.edges[-1])
         course = self.fit(drifts)
-        if self._drifts_enough(throughout := self.bent([], whole)) and self._pays(
-            throughout, course
-        ):
+        throughout = self.bent([], whole)
+        # A drift that no segment shows by itself must add up to more.
+        strict = replace(self, least_jump=self.least_jump * (1 if drifts else 2))
+        if strict._drifts_enough(throughout) and self._pays(throughout, course):
             course = throughout
         inner = range(1, len(self.edges) - 1)
         for number in [*inner, *reversed(inner)]:
@@ -390,7 +422,7 @@ class _Chooser:
 
     def _pays(self, trial: Course, course: Course) -> bool:
         """A drift is not carried into a rest on a tie, as the clock may have found its lock."""
-        return trial.cost < course.cost - PRIORS.bend_cost / 2
+        return trial.cost < course.cost - PRIORS.bend_cost
 
 
 def _cost(course: Course) -> float:

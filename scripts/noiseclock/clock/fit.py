@@ -43,6 +43,8 @@ _VAGUE_LEVEL_S = 300.0
 _EXACT_S = 1e-7
 # The bends of all clocks together have at most so many terms, which bounds the time and the memory.
 _MOST_MODES = 3000
+# The bends are shared out in so many rounds, or in as many as take so many operations.
+_BEND_ROUNDS, _BEND_OPERATIONS = 30, 30 * 1000**3
 # A sensor turns the arrivals by half a cycle at most: so many of the shortest periods.
 SENSOR_PERIODS = 1.5
 
@@ -152,12 +154,41 @@ class Fit:
             weighed = series.weigh(design)
             normal[np.ix_(columns, columns)] += design.T @ weighed
             pull[columns] += (miss_s - constant_s) @ weighed
+        if not any(clock.parts and clock.course.steady for clock in self.clocks):
+            self._share_bends(normal, pull, mean[:size])
         covariance = np.zeros((self.size, self.size))
         factor = linalg.cho_factor(normal, overwrite_a=True)
         covariance[:size, :size] = linalg.cho_solve(factor, np.eye(size), overwrite_b=True)
         mean[:size] += linalg.cho_solve(factor, pull)
         covariance[self.levels, self.levels] = _VAGUE_LEVEL_S**2
         return Gaussian(mean, covariance)
+
+    def _share_bends(self, normal: np.ndarray, pull: np.ndarray, mean: np.ndarray) -> None:
+        """With no steady clock to show whose a curve is, the marginal likelihood of all decides.
+
+        This is MacKay's iteration on each drift's bend. It changes the priors in the equations.
+        """
+        columns, drift, least = list[int](), list[int](), list[float]()
+        for start, clock in zip(self.starts, self.clocks, strict=False):
+            first = start + clock.course.form.plain
+            for each in clock.course.form.drifts:
+                columns, drift = [*columns, *range(first, first + each.modes)], drift + [len(least)] * each.modes
+                first += each.modes
+                least.append(min(PRIORS.least_bend_s_day / each.bend, 1) ** 2)
+        if not (rounds := min(_BEND_ROUNDS, _BEND_OPERATIONS // max(len(columns), 1) ** 3)) or not columns:
+            return
+        rest = np.setdiff1d(np.arange(pull.size), columns)
+        tied = linalg.solve(normal[np.ix_(rest, rest)], normal[np.ix_(rest, columns)], assume_a="pos")
+        seen = normal[np.ix_(columns, columns)] - normal[np.ix_(columns, rest)] @ tied - np.eye(len(columns))
+        asked = pull[columns] - pull[rest] @ tied + mean[columns] + seen @ mean[columns]
+        # All start as curved as the most curved, so that the search's guess does not decide.
+        variance = np.maximum(np.array(least) / min(least), 1)
+        for _ in range(rounds):
+            covariance = np.linalg.inv(seen + np.diag(1 / variance[drift]))
+            shown = np.bincount(drift, 1 - np.diag(covariance) / variance[drift])
+            variance = np.maximum(np.bincount(drift, (covariance @ asked) ** 2) / np.maximum(shown, 1e-6), least)
+        normal[columns, columns] += 1 / variance[drift] - 1
+        pull[columns] -= mean[columns] * (1 / variance[drift] - 1)
 
     def _errors(
         self, entries: Sequence[tuple[int, Sequence[tuple[Part, float]], float]], sigma_s: float

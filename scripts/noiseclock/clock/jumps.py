@@ -1,14 +1,18 @@
 """The search for jumps in a series of stacks. The course between them is `course.py`'s."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from noiseclock.clock.course import Course, Drift, Form, Series, choose_course, fit_form
 from noiseclock.clock.numerics import OUTLIER_SIGMAS, scatter
 from noiseclock.clock.priors import PRIORS
+from noiseclock.correlation.masks import runs
 
 # The fewest points whose scatter can be estimated.
 _FEWEST_POINTS = 8
@@ -57,25 +61,66 @@ def find_curve(
     if not known.size:
         return None
 
-    def curve_of(segments: list[np.ndarray]) -> Curve:
-        inner = [(time[one[-1]] + time[other[0]]) / 2 for one, other in pairwise(segments)]
-        edges = np.r_[time[0] - series.spacing / 2, inner, time[-1] + series.spacing / 2].tolist()
-        points = np.concatenate(segments)
-        course = choose_course(series[points], edges, least_jump, free)
-        outliers = PRIORS.outlier_cost * (known.size - points.size)
-        return Curve(segments, replace(course, cost=course.cost + outliers))
-
     segments = _segments(series, known, least_jump, breaks)
-    curve = curve_of(segments)
-    # A clock that wanders falls into many runs. Then only a step that stands out is a jump.
-    if len(segments) > 1 and known.size >= _FEWEST_POINTS and not breaks:
-        spacing, steps = np.diff(time[known]), np.diff(series.value[known])
-        steps = (steps - np.median(steps / spacing) * spacing) / np.sqrt(spacing)
-        cuts = np.flatnonzero(np.abs(steps) > _JUMP_STEPS * scatter(steps)) + 1
-        walks = [each for each in np.split(known, cuts) if each.size > 1]
-        if 0 < len(walks) < len(segments) - 1:
-            return min(curve, curve_of(walks), key=lambda each: each.course.cost)
-    return curve
+    if not breaks:
+        segments = _revised(series, known, segments, least_jump)
+    inner = [(time[one[-1]] + time[other[0]]) / 2 for one, other in pairwise(segments)]
+    edges = np.r_[time[0] - series.spacing / 2, inner, time[-1] + series.spacing / 2].tolist()
+    return Curve(segments, choose_course(series[np.concatenate(segments)], edges, least_jump, free))
+
+
+def _revised(
+    series: Series, known: np.ndarray, segments: list[np.ndarray], least_jump: float
+) -> list[np.ndarray]:
+    """Straight runs misjudge a curve. So take the best of a few changes, for as long as one pays."""
+    time, value = series.time, series.value
+
+    @cache
+    def course_of(points: tuple[int, ...]) -> Course:
+        edges = time[points[0]] - series.spacing, time[points[-1]] + series.spacing
+        return choose_course(series[list(points)], edges, least_jump)
+
+    def cost(trial: list[np.ndarray]) -> float:
+        kept = np.concatenate(trial)
+        strays = np.setdiff1d(known, kept)
+        # Outliers of every order of magnitude are equally likely.
+        miss = np.abs(value[strays] - np.interp(time[strays], time[kept], value[kept]))
+        sizes = np.log(np.maximum(miss / series.sigma[strays] / OUTLIER_SIGMAS, 1))
+        courses = [course_of(tuple(each)) for each in trial]
+        firsts = np.array([course.at(time[each[0]])[0] for course, each in zip(courses, trial, strict=True)])
+        jumps = np.where(np.abs(np.diff(firsts)) < least_jump / 2, PRIORS.return_cost, PRIORS.jump_cost)
+        return sum(map(attrgetter("cost"), courses)) + jumps.sum() + np.sum(PRIORS.outlier_cost + 2 * sizes)
+
+    def changes(now: list[np.ndarray]) -> Iterator[list[np.ndarray]]:
+        kept, starts = np.concatenate(now), [each[0] for each in now[1:]]
+
+        def cut(points: np.ndarray, at: Any) -> list[np.ndarray]:
+            return [each for each in np.split(points, np.searchsorted(points, sorted(at))) if each.size]
+
+        for number, points in enumerate(now):
+            course = course_of(tuple(points))
+            if number and not (course.steady and course_of(tuple(now[number - 1])).steady):
+                yield cut(kept, set(starts) - {points[0]})
+            steps = np.abs(np.diff(value[points]) - np.median(np.diff(value[points])) if points.size > 3 else [0])
+            if not course.steady and steps.max() > max(least_jump, _JUMP_STEPS * scatter(steps)):
+                yield cut(kept, [*starts, points[steps.argmax() + 1]])
+        # Outliers in a row may be a drift that ends in a jump, or begins with one.
+        for first, last in runs(~np.isin(known, kept)):
+            if last - first > 1:
+                more = np.union1d(kept, known[first:last])
+                others = [at for at in starts if not known[first] < at <= known[min(last, known.size - 1)]]
+                yield from (cut(more, [*others, at]) for at in (known[first], known[last - 1] + 1))
+        # In a clock that wanders, only a step that stands out from all the others is a jump.
+        if len(now) > 2 and known.size >= _FEWEST_POINTS:
+            spacing, steps = np.diff(time[known]), np.diff(value[known])
+            steps = (steps - np.median(steps / spacing) * spacing) / np.sqrt(spacing)
+            walks = cut(known, known[1:][np.abs(steps) > _JUMP_STEPS * scatter(steps)])
+            if walks := [each for each in walks if each.size > 1]:
+                yield walks
+
+    while (best := min([segments, *changes(segments)], key=cost)) is not segments:
+        segments = best
+    return segments
 
 
 def _segments(
@@ -86,13 +131,13 @@ def _segments(
     excess = _excess(time[known], value[known], sigma[known])
     # More scatter than this is no noise of the measurement: the clock itself wanders.
     noise = np.minimum(sigma * excess, np.maximum(OUTLIER_SIGMAS * sigma, least_jump / 2))
-    runs = [
+    lines = [
         StraightRun(part[run.points], run.sloped)
         for part in np.split(known, np.searchsorted(time[known], sorted(breaks)))
         if part.size
         for run in partition(time[part], value[part], noise[part])
     ] or [StraightRun(known[[np.argsort(value[known])[known.size // 2]]], False)]
-    series, segments = replace(series, sigma=noise), [run.points for run in runs]
+    series, segments = replace(series, sigma=noise), [run.points for run in lines]
 
     def edges_of(points: np.ndarray) -> tuple[float, float]:
         return time[points[0]] - series.spacing, time[points[-1]] + series.spacing
@@ -110,9 +155,9 @@ def _segments(
         floor = PRIORS.least_drift_sigmas * np.median(noise[np.concatenate(points)])
         return bool(size > max(least_jump, floor, OUTLIER_SIGMAS * spread))
 
-    forms = (Form(at := edges_of(run.points), (Drift(*at),) * run.sloped) for run in runs)
+    forms = (Form(at := edges_of(run.points), (Drift(*at),) * run.sloped) for run in lines)
     courses = [fit_form(series[own], form) for own, form in zip(segments, forms, strict=True)]
-    for attempt in range(len(runs)):
+    for attempt in range(len(lines)):
         cuts = [0, *filter(is_jump, range(1, len(segments))), len(segments)]
         if attempt and len(cuts) > len(segments):
             break
@@ -145,12 +190,12 @@ def partition(time: np.ndarray, value: np.ndarray, sigma: np.ndarray) -> list[St
     kept = np.arange(time.size)
     for _ in range(3):
         found = _partition(time[kept], value[kept], sigma[kept])
-        runs = [StraightRun(kept[run.points], run.sloped) for run in found]
+        lines = [StraightRun(kept[run.points], run.sloped) for run in found]
         # An outlier cuts its run in two, so the search is repeated without it.
-        if not runs or sum(run.points.size for run in runs) == kept.size:
+        if not lines or sum(run.points.size for run in lines) == kept.size:
             break
-        kept = np.concatenate([run.points for run in runs])
-    return runs
+        kept = np.concatenate([run.points for run in lines])
+    return lines
 
 
 def _partition(time: np.ndarray, value: np.ndarray, sigma: np.ndarray) -> list[StraightRun]:
@@ -177,9 +222,9 @@ def _partition(time: np.ndarray, value: np.ndarray, sigma: np.ndarray) -> list[S
         hopeful = np.flatnonzero(total <= best[end] + 2 * PRIORS.jump_cost + PRIORS.drift_cost)
         # A start stays in the running until it has the three points that a line needs.
         first = max(first, end - 1 - max(int(hopeful.max()), 1))
-    runs, end = [], count
+    lines, end = [], count
     while end > 0:
         if origin[end] >= 0:
-            runs.append(StraightRun(np.arange(origin[end], end), bool(sloped[end])))
+            lines.append(StraightRun(np.arange(origin[end], end), bool(sloped[end])))
         end = origin[end] if origin[end] >= 0 else end - 1
-    return runs[::-1]
+    return lines[::-1]

@@ -22,16 +22,20 @@ class Priors:
     jump_cost: float = 25.0
     drift_cost: float = 12.0
     corner_cost: float = 8.0
-    bend_cost: float = 4.0
+    bend_cost: float = 2.0
     outlier_cost: float = 14.0
+    # The usual fault of a clock with GPS ends with a jump back to where it began, which costs less.
+    return_cost: float = 15.0
     # A clock with GPS counts as locked until it has drifted by this share of the least jump, and by
     # so many sigmas of one stack: the seasons can bend a healthy clock's values by nearly that.
     least_drift_share: float = 0.75
     least_drift_sigmas: float = 2.5
     # The usual rate of a free clock. Sea-floor loggers gain or lose 1 to 5 s a year.
     rate_s_day: float = 0.01
-    # Its rate wanders by at least this in a day, which bends a year's line by 0.1 s.
-    least_bend_s_day: float = 1e-4
+    # A crystal ages, so a parabola is this many times larger than the next term of a drift's curve.
+    ageing_factor: float = 5.0
+    # A free clock's rate wanders by at least this in a day. Ageing then bends a year by 0.1 s.
+    least_bend_s_day: float = 2e-5
 
     # The chance that a clock was never right, and the odds that it was right at a later rest and
     # not at its first. A rest of some hours, or one without lock, has these odds once more.

@@ -265,6 +265,21 @@ def bridged(
     return reason, doubt_s
 
 
+def near_corners(clock: Clock, series: Series) -> np.ndarray:
+    """What the uncertain time of a corner adds to each stack's sigma.
+
+    The corner may lie wherever the two rates have not yet parted by more than the values scatter.
+    """
+    doubt_s, known = np.zeros(series.time.size), np.isfinite(series.value)
+    for corner in clock.course.form.corners if clock.parts else ():
+        usual_s = np.median(series.sigma[known]) * clock.course.scale
+        before_s, at_s, after_s = clock.course.at(corner + np.array([-1e-3, 0, 1e-3]))
+        days = np.maximum(np.abs(series.time - corner) - series.spacing / 2, 0)
+        apart_s = abs(before_s - 2 * at_s + after_s) / 1e-3 * days
+        doubt_s[apart_s < LEAST_EVIDENCE * usual_s] = usual_s
+    return doubt_s
+
+
 def make_rows(
     clock: Clock,
     series: Series,
@@ -358,8 +373,7 @@ def make_history(
     days = [
         np.linspace(each.start, each.end, 2 + 8 * each.modes) for each in clock.course.form.drifts
     ]
-    doubted = np.flatnonzero(doubt_s)
-    beside_s = np.add.outer(edges_s[np.union1d(doubted, doubted + 1)], [-2, 2]).ravel()
+    beside_s = np.add.outer(edges_s[1:-1][np.diff(doubt_s) != 0], [-2, 2]).ravel()
     inner_s = np.concatenate([beside_s, *(clock.epoch_s + DAY_S * each for each in days)]).round()
     segments = []
     for start_s, end_s in pairwise(cuts_s):

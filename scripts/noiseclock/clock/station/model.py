@@ -181,6 +181,7 @@ def _verdicts(
         ]
         told.sort(key=lambda event: (event.start_s, event.kind != "offset", event.kind == "drift"))
         unshown = account.unshown_spans(hours, n, reason, sources.gaps[n], options.imported)
+        doubt_s = np.hypot(doubt_s, account.near_corners(clock, series))
         history = account.make_history(name, clock, unshown, level.source, timeline, doubt_s)
         verdicts.append(Verdict(rows, history, told, syncs, level.left, level.sigma_s))
     return verdicts
