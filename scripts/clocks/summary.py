@@ -5,7 +5,15 @@ from pathlib import Path
 from noiseclock.base.files import write_text
 from noiseclock.base.netcdf import read_dataset
 from noiseclock.base.text import read_table
-from noiseclock.clock.wording import listed, read_accounts, remarks_on, warnings_of, witnessed
+from noiseclock.clock.wording import (
+    free_clocks,
+    listed,
+    read_accounts,
+    remarks_on,
+    sync_remarks,
+    warnings_of,
+    witnessed,
+)
 from noiseclock.workflow.job import Job
 
 
@@ -17,14 +25,10 @@ def main(job: Job) -> None:
         by_verdict.setdefault(account.verdict, []).append(account.station)
     lines = ["Clocks (error = stamped time - true time):"]
     lines += [f"  {listed(stations)}: {verdict}." for verdict, stations in by_verdict.items()]
-    lines += [f"  {remark}" for remark in witnessed(accounts) + remarks_on(accounts)]
-    for sync in read_table(job.input.syncs):
-        if sync["verdict"] in ("agrees", "disagrees"):
-            lines.append(
-                f"  {sync['station']}: the noise {sync['verdict']} with the error of "
-                f"{float(sync['given_s']):+.2f} s given for {sync['time']}; it shows "
-                f"{float(sync['found_s']):+.2f} ± {float(sync['sigma_s']):.2f} s."
-            )
+    remarks, syncs = free_clocks(errors) + witnessed(accounts), read_table(job.input.syncs)
+    remarks += remarks_on(accounts)
+    remarks += sync_remarks(syncs, errors, "disagrees") + sync_remarks(syncs, errors, "agrees")
+    lines += [f"  {remark}" for remark in remarks]
     checks = [Path(path).read_text(encoding="utf-8").strip() for path in job.input.sign]
     lines += [f"Note: {note}" for note in (*job.params.notes, *checks, *job.params.idle_keys)]
     lines += [f"Warning: {warning}" for warning in warnings_of(errors)]

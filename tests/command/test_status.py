@@ -4,6 +4,7 @@ import json
 import os
 import re
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,16 +14,21 @@ from noiseclock.base.netcdf import to_datetime, write_dataset
 from noiseclock.base.text import write_table
 from noiseclock.base.times import DAY_S, iso_time
 from noiseclock.clock import reasons
-from noiseclock.clock.results import EVENT_COLUMNS
+from noiseclock.clock.results import EVENT_COLUMNS, SYNC_COLUMNS
 from noiseclock.command.main import main
 from noiseclock.command.status import read_status
+from noiseclock.workflow.job import Job
+from noiseclock.workflow.worker import execute
 
 START_S = (time.time() // DAY_S - 4) * DAY_S
 HEALTHY = [0, 0, 0, 0]
 
 
-def write_run(folder, days, events=(), ran=4.2, other=HEALTHY, symmetry_s=0.0, warnings=""):
-    """A run in which each day of XX.A and XX.B has an error, or a reason. XX.R is the reference."""
+def write_run(folder, days, events=(), ran=4.2, other=HEALTHY, symmetry_s=0.0, warnings="", **fit):
+    """A run in which each day of XX.A and XX.B has an error, or a reason. XX.R is the reference.
+
+    Without `fit`, which describes XX.A, the results are those of an earlier release.
+    """
     table = [days, other, HEALTHY]
     model_s = np.array([[np.nan if isinstance(x, str) else x for x in row] for row in table], float)
     reason = np.array([[x if isinstance(x, str) else "" for x in row] for row in table])
@@ -40,10 +46,17 @@ def write_run(folder, days, events=(), ran=4.2, other=HEALTHY, symmetry_s=0.0, w
         "symmetry_sigma_s": ("station", [0.1] * 3, seconds),
         "change_bound_s": ("station", [0.2, 0.2, np.nan], seconds),
     }
+    parameters = {"min_fault_s": 0.2}
+    if fit:
+        parameters |= {"max_sigma_s": 0.3, "free": fit.get("free", [])}
+        variables["level"][1][0] = fit.get("level", "first_stretch")
+        variables["level_sigma_s"] = ("station", [fit["level_sigma_s"], 0.1, 0], seconds)
+        variables["relative_sigma_s"] = (both, variables["sigma_s"][1].copy(), seconds)
+        variables["sigma_s"][1][0] = np.hypot(model_s[0] * 0 + 0.1, fit.get("model_sigma_s", 0))
     times = to_datetime(START_S + DAY_S * (np.arange(4) + 0.5))
     axes = {"station": ["XX.A", "XX.B", "XX.R"], "time": times}
     path = folder / "clock_errors.nc"
-    write_dataset(xr.Dataset(variables, axes, {"warnings": warnings}), path, {"min_fault_s": 0.2})
+    write_dataset(xr.Dataset(variables, axes, {"warnings": warnings}), path, parameters)
     os.utime(path, (START_S + ran * DAY_S,) * 2)
     rows = [
         {"station": "XX.A", "kind": kind, "value": value, "sigma": 0.01}
@@ -81,6 +94,117 @@ def test_the_state_is_the_present_one(tmp_path, state, error_s, days, events, mo
     write_run(tmp_path, days, events, **more)
     (found,) = read_status(tmp_path, START_S + 4.5 * DAY_S, stations=["a"])["stations"]
     assert (found["state"], found["clock_error_s"]) == (state, error_s)
+
+
+LOCK, ASSUMED = {"level_sigma_s": 0.25}, {"level_sigma_s": 2.0, "model_sigma_s": 2.0}
+SYNCED = {"level": "sync", "level_sigma_s": 0.001}
+JUMP = [("jump", 1, 1, 1)]
+# The state, words of its text and of the summary's verdict, and the sigma.
+FITTED = {
+    "a lock that is shown": (
+        "well",
+        "correct",
+        "kept time to within 0.3 s",
+        0.25,
+        HEALTHY,
+        [],
+        LOCK,
+    ),
+    "an assumed level": (
+        "doubtful",
+        "only assumed (± 2.00 s)",
+        "only assumed",
+        2,
+        HEALTHY,
+        [],
+        ASSUMED,
+    ),
+    "a jump since": ("wrong", "only assumed", "only assumed", 2, [0, 1, 1, 1], JUMP, ASSUMED),
+    "no level at all": (
+        "doubtful",
+        "only assumed",
+        "only assumed",
+        None,
+        HEALTHY,
+        [],
+        {"level_sigma_s": np.nan},
+    ),
+    "a rough level": (
+        "doubtful",
+        "clock.max_sigma_s",
+        "off by up to 7 s",
+        2,
+        HEALTHY,
+        [],
+        ASSUMED | {"level": "symmetry"},
+    ),
+    "a rough drift": (
+        "doubtful",
+        "clock.max_sigma_s",
+        "showed no fault",
+        0.51,
+        HEALTHY,
+        [],
+        SYNCED | {"model_sigma_s": 0.5},
+    ),
+    "a drift without an event": (
+        "well",
+        "correct",
+        "kept time to within 0.4 s",
+        0.1,
+        [0, 0.05, 0.1, 0.15],
+        [],
+        SYNCED,
+    ),
+    "milliseconds": (
+        "wrong",
+        "+0.0040 s",
+        "+0.0010 s a day",
+        0.1,
+        [0.001, 0.002, 0.003, 0.004],
+        [("drift", 0, 4, 0.001)],
+        SYNCED,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", FITTED.values(), ids=FITTED)
+def test_the_whole_uncertainty_decides_and_the_summary_agrees(tmp_path, case):
+    state, text, history, sigma_s, days, events, fit = case
+    write_run(tmp_path, days, events, **fit)
+    (found,) = read_status(tmp_path, START_S + 4.5 * DAY_S, stations=["a"])["stations"]
+    assert (found["state"], found["sigma_s"]) == (state, pytest.approx(sigma_s, abs=0.01))
+    assert text in found["text"] and history in found["history"]
+    assert ("kept time" in found["history"]) == (state == "well")
+
+
+def summary_of(folder, syncs):
+    write_table(
+        [dict(zip(SYNC_COLUMNS, row, strict=True)) for row in syncs], SYNC_COLUMNS, folder / "syncs"
+    )
+    inputs = {"errors": folder / "clock_errors.nc", "events": folder / "clock_events.csv"}
+    inputs |= {"syncs": folder / "syncs", "table": "", "sign": []}
+    parts = inputs, {"text": folder / "summary"}, {"notes": [], "idle_keys": []}, {}
+    succeeded, text = execute("summary", Job(*(SimpleNamespace(**part) for part in parts)))
+    assert succeeded, text
+    return (folder / "summary").read_text(encoding="utf-8")
+
+
+def test_the_summary_names_free_clocks_assumed_levels_and_syncs(tmp_path):
+    write_run(tmp_path, HEALTHY, free=["XX.A", "XX.B"], **ASSUMED)
+    rows = [
+        (0.0042, 0.004, 0.0004, "agrees"),
+        (0.5, -0.49, 0.01, "disagrees"),
+        (9, None, None, "disagrees"),
+    ]
+    syncs = [("XX.A", "T", *row) for row in [*rows, (1, None, None, "unchecked")]]
+    said = summary_of(tmp_path, syncs)
+    assert "XX.A, XX.B: taken as free" in said and "error of XX.A is only assumed" in said
+    assert "+0.0042 s given for T; the fit without it shows +0.0040 ± 0.0004 s." in said
+    assert (said.count("not followed"), said.count("check its sign")) == (2, 1)
+    assert "nan" not in said
+    many = summary_of(tmp_path, syncs * 50)
+    assert many.count("\n") < 20 and "agrees with 50 given errors" in many
 
 
 def test_old_results_and_a_lone_reference_are_not_well(tmp_path):

@@ -1,5 +1,7 @@
 """What one clock did: the product of `model`, and what corrections are made from."""
 
+import json
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +11,10 @@ import xarray as xr
 
 from noiseclock.base.files import PathLike
 from noiseclock.base.netcdf import read_dataset, to_datetime, to_seconds, write_dataset
+from noiseclock.base.times import Interval, merged
+
+# The levels that take a clock as right at some time. That is an assumption unless the data show it.
+ZERO_LEVELS = ("first_stretch", "flags")
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,20 @@ class Segment:
     def resolved(self) -> bool:
         return bool(np.isfinite(self.error_s).all())
 
+    def beyond(self, limit_s: float) -> list[Interval]:
+        """The stamped times at which the sigma exceeds a limit. The outer sigmas hold without end.
+
+        >>> Segment(np.array([0.0, 100.0]), np.zeros(2), np.array([0.0, 1.0])).beyond(0.25)
+        [(25.0, inf)]
+        """
+        times_s, excess_s = self.stamped_s, np.nan_to_num(self.sigma_s) - limit_s
+        over = excess_s > 0
+        at = np.flatnonzero(np.diff(over))
+        share = excess_s[at] / (excess_s[at] - excess_s[at + 1])
+        crossings_s = (times_s[at] + share * np.diff(times_s)[at]).tolist()
+        edges_s = [-math.inf] * int(over[0]) + crossings_s + [math.inf] * int(over[-1])
+        return merged(zip(edges_s[::2], edges_s[1::2], strict=True))
+
 
 @dataclass(frozen=True)
 class ClockHistory:
@@ -34,11 +54,19 @@ class ClockHistory:
     The segments are in order, and each ends where the next begins. Where a clock is healthy its
     error is exactly zero. `level` says what fixes the constant: `reference`, `sync`, `symmetry`,
     `earthquakes`, `flags`, `first_stretch`, or `none` for a clock that is unresolved throughout.
+    The error is *uncertain* where its sigma, which includes the level's, exceeds `max_sigma_s`.
     """
 
     station: str
     segments: tuple[Segment, ...]
     level: str
+    max_sigma_s: float = math.inf
+
+    @property
+    def assumed_sigma_s(self) -> float:
+        """What a level that is only assumed adds to every sigma. It is zero for any other."""
+        least_s = min((each.sigma_s.min() for each in self.segments if each.resolved), default=0)
+        return float(least_s) if self.level in ZERO_LEVELS and least_s > self.max_sigma_s else 0.0
 
     def segment_index(self, stamped_s: Any) -> np.ndarray:
         """Which segment holds each time. The outer ones reach on without end."""
@@ -104,10 +132,16 @@ def read_histories(path: PathLike) -> dict[str, ClockHistory]:
     """Read `clock_models.nc`, by station."""
     dataset = read_dataset(path)
     columns = to_seconds(dataset.stamped_time), dataset.clock_error_s.data, dataset.sigma_s.data
-    histories = {}
+    histories, limit_s = {}, parameters_of(dataset).get("max_sigma_s", math.inf)
     for index, station in enumerate(dataset.station.data.tolist()):
         knots = np.flatnonzero(dataset.station_index.data == index)
         parts = np.split(knots, np.flatnonzero(np.diff(dataset.stretch.data[knots])) + 1)
         segments = tuple(Segment(*(column[part] for column in columns)) for part in parts)
-        histories[station] = ClockHistory(station, segments, str(dataset.level.data[index]))
+        level = str(dataset.level.data[index])
+        histories[station] = ClockHistory(station, segments, level, limit_s)
     return histories
+
+
+def parameters_of(dataset: xr.Dataset) -> dict[str, Any]:
+    """The settings of the clock model. Earlier releases wrote no `max_sigma_s` and no `free`."""
+    return json.loads(dataset.attrs.get("parameters", "{}"))

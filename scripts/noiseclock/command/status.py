@@ -23,7 +23,7 @@ from noiseclock.base.netcdf import read_dataset
 from noiseclock.base.text import read_table
 from noiseclock.base.times import DAY_S, HOUR_S, iso_time, parse_time
 from noiseclock.clock import reasons
-from noiseclock.clock.wording import Account, Row, listed, read_accounts, warnings_of
+from noiseclock.clock.wording import Account, Row, listed, read_accounts, seconds, warnings_of
 from noiseclock.command.run import DEFAULT_CONFIG
 from noiseclock.settings.load import load_settings
 from noiseclock.toolbox.file import read_config
@@ -121,7 +121,9 @@ def read_status(
     ]
     for account in (each for each in accounts if each.station in chosen):
         own = errors.sel(station=account.station)
-        found.append(present(account, own.model_s.data, own.sigma_s.data, run, now_s - max_age_s))
+        # An error that has come about since a level was assumed is known without that level.
+        sigma_s = own.relative_sigma_s if account.is_assumed else own.sigma_s
+        found.append(present(account, own.model_s.data, sigma_s.data, run, now_s - max_age_s))
     found.sort(key=lambda each: (list(STATES).index(each.state), each.station))
     summary = "; ".join(
         f"{count} well"
@@ -150,6 +152,7 @@ def present(
     """A clock is well only if it was shown right since `oldest_s`, and nothing since denies it.
 
     A clock that was wrong when it was last shown stays wrong, however long ago that was.
+    `sigma_s` decides whether an error is shown. The account has the whole uncertainty.
     """
     # A reference station is zero by definition, also where nothing was compared with it.
     shown = np.flatnonzero(account.shown & run.compared)
@@ -167,8 +170,13 @@ def present(
     }
     late = [each for each in jumps if _is_after(each, account.time_s[shown], model_s[shown])]
     error_s = float(model_s[last]) + sum(float(each["value"]) for each in late)
-    sigma = math.hypot(sigma_s[last], *(float(each["sigma"] or 0) for each in late))
-    off, when = f"off by {error_s:+.2f} s", iso_time(until_s)
+    sigma, whole_s = (
+        math.hypot(own_s[last], *(float(each["sigma"] or 0) for each in late))
+        for own_s in (sigma_s, account.sigma_s)
+    )
+    off, when = f"off by {seconds(error_s, '+')}", iso_time(until_s)
+    spread = f" (± {seconds(whole_s)})" if math.isfinite(whole_s) else ""
+    assumed = f", but its constant error is only assumed{spread}" * account.is_assumed
     unshown = [
         str(account.reason[stack] or account.status[stack]).replace("_", " ")
         if not account.shown[stack]
@@ -182,21 +190,27 @@ def present(
         (
             "wrong",
             lasting or abs(error_s) >= max(run.min_fault_s, _WRONG_SIGMAS * sigma),
-            f"{off}{' and drifting' * bool(lasting - {'offset'})} up to {when}{since}",
+            f"{off}{' and drifting' * bool(lasting - {'offset'})} up to {when}{since}{assumed}",
         ),
         ("doubtful", unshown, f"measured up to {when}{since}"),
         ("out_of_date", until_s < oldest_s, f"not measured since {when}"),
         ("doubtful", start_s > run.written_s, "its data lie in the future"),
-        ("doubtful", abs(error_s) >= run.min_fault_s, f"perhaps {off} (± {sigma:.2f} s)"),
-        ("doubtful", jumps, f"it jumped in the last stack, and is now {off}"),
+        ("doubtful", abs(error_s) >= run.min_fault_s, f"perhaps {off}{assumed or spread}"),
+        ("doubtful", jumps, f"it jumped in the last stack, and is now {off}{assumed}"),
         ("doubtful", run.has_warnings, "the run has a warning"),
         ("doubtful", account.reason[last] == reasons.CARRIED, "the reference station is missing"),
+        ("doubtful", assumed, f"steady up to {when}{assumed}"),
+        (
+            "doubtful",
+            whole_s > account.max_sigma_s,
+            f"its error is more uncertain{spread} than clock.max_sigma_s allows",
+        ),
         ("well", account.status[last] == "reference", f"the reference, up to {when}"),
         ("doubtful", not account.is_bounded, "steady, but a constant error would not show"),
         ("well", True, f"correct up to {when}"),
     ]
     state, text = next((state, text) for state, holds, text in cases if holds)
-    numbers = round(error_s, 4) + 0.0, round(sigma, 4)
+    numbers = round(error_s, 4) + 0.0, round(whole_s, 4) if spread else None
     return Present(account.station, state, text, *numbers, when, account.verdict)
 
 
