@@ -4,7 +4,7 @@ from pathlib import Path
 
 from noiseclock.base.files import write_if_changed
 from noiseclock.correction.ledger import RUN, Ledger
-from noiseclock.correction.station import hidden_drift
+from noiseclock.correction.station import hidden_drift, uncertain_stations
 from noiseclock.correction.stationxml import station_xml
 from noiseclock.workflow.job import Job
 
@@ -16,7 +16,8 @@ def main(job: Job) -> str:
         Ledger(results, station).clear()
     ledgers = {name: Ledger(results, name) for name in stations}
     drifts = {name: ledger.entries[RUN]["drifts"] for name, ledger in ledgers.items()}
-    content = station_xml(drifts, places, job.params.metadata)
+    caveats = {name: ledger.entries[RUN].get("caveats", []) for name, ledger in ledgers.items()}
+    content = station_xml(drifts, places, job.params.metadata, caveats)
     write_if_changed(content, Path(job.output.inventory))
     remarks = {
         "Left out, as they have no clock model or correction file": job.params.left_out,
@@ -27,6 +28,7 @@ def main(job: Job) -> str:
         [
             f"The corrected data are in {Path(results, 'corrected')}.",
             *(f"{text}: {', '.join(names)}." for text, names in remarks.items() if names),
+            *uncertain_stations(ledgers),
             *hidden_drift(ledgers),
         ]
     )

@@ -10,7 +10,7 @@ from noiseclock.correction.applied import applied_before, fingerprint, headers_a
 from noiseclock.correction.fdsn_file import check_coverage, correction_texts, read_correction_files
 from noiseclock.correction.ledger import RUN, Ledger
 from noiseclock.correction.station import COLUMNS, StationCorrection, manifest_rows, remarks_on
-from noiseclock.correction.stationxml import drifts_of
+from noiseclock.correction.stationxml import caveats_of, drifts_of
 from noiseclock.correction.windows import with_margin
 from noiseclock.settings.correct import CorrectSettings
 from noiseclock.workflow.job import Job
@@ -45,9 +45,8 @@ def main(job: Job) -> str:
     for name, text in zip(names, texts, strict=True):
         write_if_changed(text.encode(), ledger.notes / name)
     marks = sorted(earlier | {fingerprint(history)})
-    ledger.put(
-        RUN, {"given": given, "notes": names, "applied": marks, "drifts": drifts_of(history)}
-    )
+    comments = {"drifts": drifts_of(history), "caveats": caveats_of(history)}
+    ledger.put(RUN, {"given": given, "notes": names, "applied": marks} | comments)
     ledger.compact()
     write_table(manifest_rows(ledger), COLUMNS, job.output.manifest)
     return remarks_on(correction)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,8 @@ _AGREEING_SHARE = 0.9
 
 def fingerprint(history: ClockHistory) -> str:
     """The same for a history, and for that history read back from its correction files."""
-    return digest_of("".join(correction_texts(history)).encode())
+    without_caveats = replace(history, max_sigma_s=math.inf)
+    return digest_of("".join(correction_texts(without_caveats)).encode())
 
 
 def applied_before(spans: Sequence[Span], given: Iterable[str], own: Ledger) -> set[str]:

@@ -20,6 +20,7 @@ from noiseclock.correction.miniseed import corrected, encode, flagged, mark_of, 
 from noiseclock.correction.pieces import REACH_SAMPLES, Piece, on_grid, pieces_of, within_drift
 from noiseclock.correction.records import (
     SAC_CORRECTED,
+    SAC_UNCERTAIN,
     SAC_UNRESOLVED,
     Record,
     between,
@@ -46,6 +47,7 @@ class DayFile:
     shifts_s: list[float] = field(default_factory=list)
     samples: int = 0
     unresolved_samples: int = 0
+    uncertain_samples: int = 0
     hidden_s: float = 0.0
 
     def add(self, chunks: list[bytes], samples: int, shifts_s: list[float]) -> None:
@@ -145,11 +147,14 @@ class Day:
                 self.tally["damaged"] += record.count
                 continue
             count += record.count
+            uncertain = piece.is_uncertain(record)
+            file.uncertain_samples += record.count * uncertain
             if piece.window.done:
                 chunks += parts
             else:
                 chunks += [
-                    corrected(raw, shift_s, sigma_s) if resolved else flagged(raw) for raw in parts
+                    corrected(raw, shift_s, sigma_s, uncertain) if resolved else flagged(raw)
+                    for raw in parts
                 ]
         file.add(chunks, count, shifts_s if resolved else [])
 
@@ -159,12 +164,11 @@ class Day:
             packed = records_in(b"".join(encode(record, like=piece.records[0])))
             stamped_s = [stamped_time(piece.window.segment, each.start_s) for each in packed]
             shifts_s = piece.shifts_s(stamped_s).tolist()
-            chunks = [
-                corrected(each.raw, shift_s, sigma_s, moved=True)
-                for each, shift_s, sigma_s in zip(
-                    packed, shifts_s, _sigmas_s(piece, stamped_s), strict=True
-                )
-            ]
+            chunks, sigmas_s = [], _sigmas_s(piece, stamped_s)
+            for each, shift_s, sigma_s in zip(packed, shifts_s, sigmas_s, strict=True):
+                uncertain = piece.is_uncertain(each, moved=True)
+                file.uncertain_samples += each.count * uncertain
+                chunks.append(corrected(each.raw, shift_s, sigma_s, uncertain, moved=True))
             file.add(chunks, record.count, shifts_s)
             self.tally["resampled"] -= record.count
 
@@ -178,7 +182,9 @@ class Day:
                 self.tally["resampled"] += piece.count - sum(each.count for each, _ in parts)
             for record, shift_s in parts:
                 file = self.files[_numbered(name, len(self.files) + 1)]
-                chunks = [_sac(record, shift_s, self.site)]
+                uncertain = piece.is_uncertain(record, moved=True)
+                file.uncertain_samples += record.count * uncertain
+                chunks = [_sac(record, shift_s, uncertain, self.site)]
                 file.add(chunks, record.count, [shift_s] * piece.resolved)
 
 
@@ -212,7 +218,8 @@ def _sigmas_s(piece: Piece, stamped_s: list[float]) -> list[float]:
     return np.interp(stamped_s, segment.stamped_s, segment.sigma_s).tolist()
 
 
-def _sac(record: Record, shift_s: float, site: Site) -> bytes:
+def _sac(record: Record, shift_s: float, uncertain: bool, site: Site) -> bytes:
+    word = SAC_UNCERTAIN if uncertain else SAC_CORRECTED
     known = (fields for end_s, fields in site.get(record.channel, ()) if record.start_s < end_s)
     codes = dict(
         zip(("knetwk", "kstnm", "khole", "kcmpnm"), record.channel.split("."), strict=True)
@@ -220,7 +227,7 @@ def _sac(record: Record, shift_s: float, site: Site) -> bytes:
     sac = SACTrace(
         data=samples_of([record]).astype("float32"),
         delta=1 / record.rate_hz,
-        kuser0=SAC_UNRESOLVED if math.isnan(shift_s) else SAC_CORRECTED,
+        kuser0=SAC_UNRESOLVED if math.isnan(shift_s) else word,
         **{key: code for key, code in codes.items() if code},
         **next(known, {}),
     )

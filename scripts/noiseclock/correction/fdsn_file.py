@@ -10,8 +10,9 @@ from scipy.interpolate import CubicSpline
 from noiseclock.base.errors import NoiseclockError
 from noiseclock.base.files import PathLike
 from noiseclock.base.text import read_text
-from noiseclock.base.times import iso_time, parse_time
+from noiseclock.base.times import common, iso_time, parse_time
 from noiseclock.clock.history import ClockHistory, Segment
+from noiseclock.clock.wording import rounded_up
 from noiseclock.correction.windows import bounded, steady
 
 _TIME = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?"
@@ -68,11 +69,29 @@ def syncs_of(segment: Segment) -> list[tuple[str, str]]:
     ]
 
 
+def caveat_of(history: ClockHistory, segment: Segment) -> str:
+    """What a user of a segment's correction must know, if any of it is too uncertain."""
+    spans_s = common(segment.beyond(history.max_sigma_s), [tuple(segment.stamped_s[[0, -1]])])
+    if not (segment.resolved and spans_s):
+        return ""
+    spans = ", ".join(
+        f"from {iso_time(start_s)} to {iso_time(end_s)}" for start_s, end_s in spans_s
+    )
+    return (
+        f"This correction is uncertain by up to {rounded_up(segment.sigma_s.max())} (one sigma), "
+        f"and by more than {history.max_sigma_s:g} s {spans} in instrument time."
+        + " Its constant part is only assumed."
+        * bool(history.assumed_sigma_s)
+    )
+
+
 def correction_texts(history: ClockHistory) -> list[str]:
     """The text of a correction file for each resolved segment."""
-    head = f"type: piecewise_linear\n# {history.station}\n# {'Instrument time':26} Reference time\n"
     return [
-        head + "".join(f"{instrument}   {reference}\n" for instrument, reference in syncs_of(each))
+        f"type: piecewise_linear\n# {history.station}\n"
+        + (f"# {caveat}\n" if (caveat := caveat_of(history, each)) else "")
+        + f"# {'Instrument time':26} Reference time\n"
+        + "".join(f"{instrument}   {reference}\n" for instrument, reference in syncs_of(each))
         for each in history.segments
         if each.resolved
     ]

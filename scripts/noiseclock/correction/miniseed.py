@@ -123,12 +123,16 @@ def mark_of(shift_s: float) -> int:
     return (round(shift_s / TICK_S) + MARKS // 2) % MARKS
 
 
-def corrected(raw: bytes, shift_s: float, sigma_s: float, moved: bool = False) -> bytes:
+def corrected(
+    raw: bytes, shift_s: float, sigma_s: float, uncertain: bool = False, moved: bool = False
+) -> bytes:
     """Add `shift_s` to a record's start time and to its stated correction, and mark it corrected.
 
+    An `uncertain` record gets quality D in place of Q, and its time stays questionable if it was.
     With `moved`, the start time includes the shift already. The payload is not touched.
     """
     ticks = round(shift_s / TICK_S)
+    mended = ticks and not uncertain
     if is_version_3(raw):
         record = Version3.parse(raw)
         earlier_s = record.number("FDSN", "Time", "Correction")
@@ -141,8 +145,8 @@ def corrected(raw: bytes, shift_s: float, sigma_s: float, moved: bool = False) -
             record.section("noiseclock")["Mark"] = mark_of(shift_s)
         if ticks and not moved:
             record.start_ns += ticks * 100_000
-        record.fixed[_PUBLICATION_3] = 3
-        record.fixed[_FLAGS_3] &= ~_QUESTIONABLE_3 if ticks else 0xFF
+        record.fixed[_PUBLICATION_3] = 2 if uncertain else 3
+        record.fixed[_FLAGS_3] &= ~_QUESTIONABLE_3 if mended else 0xFF
         return record.packed()
     order, new = byte_order(raw), bytearray(raw)
     (earlier,) = struct.unpack_from(order + "i", raw, _FIELD_16)
@@ -154,9 +158,9 @@ def corrected(raw: bytes, shift_s: float, sigma_s: float, moved: bool = False) -
     struct.pack_into(order + "i", new, _FIELD_16, stated)
     if ticks and stated != ticks:
         new[_SEQUENCE] = b"%06d" % mark_of(shift_s)
-    new[_QUALITY] = ord("Q")
+    new[_QUALITY] = ord("D" if uncertain else "Q")
     new[_ACTIVITY] |= TIME_APPLIED
-    new[_DATA_QUALITY] &= ~_QUESTIONABLE if ticks else 0xFF
+    new[_DATA_QUALITY] &= ~_QUESTIONABLE if mended else 0xFF
     return bytes(new)
 
 
@@ -232,6 +236,13 @@ def earlier_correction_s(record: Record) -> float:
         return Version3.parse(raw).number("FDSN", "Time", "Correction")
     (ticks,) = struct.unpack_from(byte_order(raw) + "i", raw, _FIELD_16)
     return ticks * TICK_S if ticks or raw[_ACTIVITY] & TIME_APPLIED else math.nan
+
+
+def is_uncertain(record: Record) -> bool:
+    """Whether a record that states a correction is not vouched for, as by quality Q."""
+    if not (raw := record.raw):
+        return record.uncertain
+    return raw[_PUBLICATION_3] < 3 if is_version_3(raw) else raw[_QUALITY] not in b"QM"
 
 
 def mark_in(record: Record) -> int | None:

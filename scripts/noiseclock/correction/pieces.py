@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, signal
 
 from noiseclock.base.times import Intervals, common, merged, without
 from noiseclock.clock.history import Segment
-from noiseclock.correction.miniseed import TICK_S, earlier_correction_s, mark_in
+from noiseclock.correction.miniseed import TICK_S, earlier_correction_s, is_uncertain, mark_in
 from noiseclock.correction.records import Record, between, difference, runs_of, samples_of
 from noiseclock.correction.windows import REPEAT_S, Jump, Window, error_of, stamped_time, true_time
 
@@ -116,6 +117,25 @@ class Piece:
     def shifts_s(self, stamped_s: list[float]) -> np.ndarray:
         """The correction at some stamped times."""
         return correction_at(self.window.segment, stamped_s)
+
+    def is_uncertain(self, record: Record, moved: bool = False) -> bool:
+        """Whether any of a record is too uncertain for quality Q. A `moved` one has true times."""
+        if not self._uncertain_s:
+            return False
+        start_s, end_s = record.start_s, record.end_s
+        if moved:
+            start_s, end_s = (stamped_time(self.window.segment, at_s) for at_s in (start_s, end_s))
+        # Records that follow each other may overlap by their drift.
+        start_s, end_s = start_s + 2 * LARGEST_DRIFT_S, end_s - 2 * LARGEST_DRIFT_S
+        return any(low_s < end_s and start_s < high_s for low_s, high_s in self._uncertain_s)
+
+    @cached_property
+    def _uncertain_s(self) -> Intervals:
+        """Records that have had the correction already keep the quality that they got then."""
+        if not self.window.done:
+            return self.window.uncertain_s
+        spans_s = ((each.start_s, each.end_s) for each in self.records if is_uncertain(each))
+        return merged(spans_s, 1.0)
 
 
 def correction_at(segment: Segment, stamped_s: float | list[float]) -> np.ndarray:

@@ -27,7 +27,7 @@ _COMPARED_SAMPLES, _ALIKE_SHARE = 256, 0.25
 
 # What SAC's `kuser0` says of the time. `user0` then holds the correction in seconds, and `kuser1`
 # the mark of noiseclock's own share of it.
-SAC_CORRECTED, SAC_UNRESOLVED = "clockcor", "clockbad"
+SAC_CORRECTED, SAC_UNCERTAIN, SAC_UNRESOLVED = "clockcor", "clockest", "clockbad"
 
 _USER0, _KUSER0, _KUSER1 = 160, slice(576, 584), slice(584, 592)
 
@@ -42,6 +42,7 @@ class Record:
     A miniSEED record keeps its bytes in `raw`, and its `payload` is decoded only if it has to be.
     Once it is cut, `first` says where in `raw` the part begins. Other formats give `values`
     instead, any correction that their time stamp includes as `earlier_s`, and noiseclock's `mark`.
+    It is `uncertain` if a SAC header says so of that correction.
     A record that cannot be cut, such as one of text, has a rate of zero.
     """
 
@@ -55,6 +56,7 @@ class Record:
     values: np.ndarray | None = None
     earlier_s: float | None = None
     mark: int | None = None
+    uncertain: bool = False
 
     @property
     def start_s(self) -> float:
@@ -227,14 +229,15 @@ def _records_of(
 ) -> Iterator[Record]:
     head, named, channel = read_up_to(file, SAC_HEADER_BYTES), spans[0]["channel"], spans[0]["id"]
     if order := sac_byte_order(head):
-        stated = head[_KUSER0].decode("latin-1") == SAC_CORRECTED
+        word = head[_KUSER0].decode("latin-1")
+        stated, uncertain = word in (SAC_CORRECTED, SAC_UNCERTAIN), word == SAC_UNCERTAIN
         earlier_s = round(struct.unpack_from(f"{order}f", head, _USER0)[0], 4) if stated else None
         digits = head[_KUSER1].strip(b" \0")
         mark = int(digits) if stated and digits.isdigit() else None
         for block in read_sac(file, start_s, end_s):
             timing = round(block.start_s * 1e6) * 1000, block.rate_hz, len(block.samples)
             record = Record(channel, *timing, values=block.samples, earlier_s=earlier_s, mark=mark)
-            yield from record.parts()
+            yield from replace(record, uncertain=uncertain).parts()
         return
     places = [place for span in spans for place in span["bytes"] or ()]
     for chunk in read_chunks(file, min(places, default=0), max(places, default=None)):

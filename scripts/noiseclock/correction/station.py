@@ -14,11 +14,12 @@ from noiseclock.base.errors import NoiseclockError
 from noiseclock.base.files import digest_of, write_if_changed
 from noiseclock.base.times import DAY_S, Interval, common, day_of, day_start_s, merged
 from noiseclock.clock.history import ClockHistory
+from noiseclock.clock.wording import listed
 from noiseclock.correction.coverage import Held, doubts_of, held_in
 from noiseclock.correction.day import Day, DayFile, Site, margin_s, name_of
 from noiseclock.correction.ledger import SURVEY, Ledger
 from noiseclock.correction.miniseed import earlier_correction_s
-from noiseclock.correction.records import Record, Span, between, read_records
+from noiseclock.correction.records import SAC_UNCERTAIN, Record, Span, between, read_records
 from noiseclock.correction.windows import (
     CorrectionWindows,
     Window,
@@ -30,9 +31,11 @@ from noiseclock.correction.windows import (
 )
 from noiseclock.settings.correct import CorrectSettings
 
-COLUMNS = ("file", "date", "samples", "unresolved_samples", "min_correction_s", "max_correction_s")
+_LIMITS = ("min_correction_s", "max_correction_s")
+COLUMNS = ("file", "date", "samples", "unresolved_samples", *_LIMITS, "uncertain_samples")
 
 _SHOWN = 10
+_UNSHOWN = "the data show it no better"
 # A correction is no better than this, and a rerun leaves as much by default.
 _HIDDEN_S = 0.01
 
@@ -242,6 +245,7 @@ def _row(file: DayFile) -> dict[str, Any]:
         "digest": digest_of(b"".join(file.chunks)) if any(file.shifts_s) else None,
         "samples": file.samples,
         "unresolved_samples": file.unresolved_samples,
+        "uncertain_samples": file.uncertain_samples,
         "min_correction_s": min(file.shifts_s, default=None),
         "max_correction_s": max(file.shifts_s, default=None),
         "hidden_s": file.hidden_s,
@@ -251,7 +255,7 @@ def _row(file: DayFile) -> dict[str, Any]:
 def manifest_rows(ledger: Ledger) -> list[dict[str, Any]]:
     """A row for each file."""
     return [
-        {"file": name, "date": day, **row}
+        {"file": name, "date": day, "uncertain_samples": 0, **row}
         for day in ledger.days
         for name, row in sorted(ledger.entries[day]["files"].items())
     ]
@@ -275,10 +279,26 @@ def hidden_drift(ledgers: Mapping[str, Ledger]) -> list[str]:
     ]
 
 
+def uncertain_stations(ledgers: Mapping[str, Ledger]) -> list[str]:
+    """The stations with data that are too uncertain for quality Q, if any, and what helps."""
+    names = [name for name, ledger in ledgers.items() if _days_with("uncertain_samples", ledger)]
+    return [
+        f"Some data of {listed(names)} are corrected, but too uncertain for quality Q. The files' "
+        "lists count them. A known error in clock.syncs, a station in clock.reference, earthquakes "
+        "or more days can help, and clock.max_sigma_s sets the limit."
+    ] * bool(names)
+
+
+def _days_with(column: str, ledger: Ledger) -> str:
+    """The days whose files have samples of some kind, in words."""
+    days = sorted({row["date"] for row in manifest_rows(ledger) if row[column]})
+    return f"{len(days)} days from {days[0]} to {days[-1]}" if len(days) > 1 else "".join(days)
+
+
 def remarks_on(correction: StationCorrection) -> str:
     """One line on what was done to a station, and more on what needs attention."""
     rows = manifest_rows(correction.ledger)
-    limits_s = [row[key] for row in rows for key in COLUMNS[-2:] if row[key] is not None]
+    limits_s = [row[key] for row in rows for key in _LIMITS if row[key] is not None]
     moved = (
         f"moved by {min(limits_s):+.4f} to {max(limits_s):+.4f} s" if any(limits_s) else "not moved"
     )
@@ -289,8 +309,15 @@ def remarks_on(correction: StationCorrection) -> str:
         lines.append("Records that have had this correction already were not corrected again.")
     if correction.added_to_earlier:
         lines.append("Some records state an earlier correction, and this one was added to it.")
-    if days := sorted({row["date"] for row in rows if row["unresolved_samples"]}):
-        span = f"{len(days)} days from {days[0]} to {days[-1]}" if len(days) > 1 else days[0]
+    history = correction.history
+    if not correction.applied and (span := _days_with("uncertain_samples", correction.ledger)):
+        why = "its constant part is only assumed" if history.assumed_sigma_s else _UNSHOWN
+        mark = f"kuser0 {SAC_UNCERTAIN}" if correction.settings.format == "sac" else "quality D"
+        lines.append(
+            f"The correction is uncertain by more than {history.max_sigma_s:g} s for all or part "
+            f"of {span}, as {why}. Those records have it applied, and have {mark}."
+        )
+    if span := _days_with("unresolved_samples", correction.ledger):
         lines.append(
             f"No correction is known for all or part of {span}. Those records keep their times, "
             "and are flagged as questionable."

@@ -4,6 +4,7 @@ import copy
 import io
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from obspy import Inventory, UTCDateTime, read_inventory
@@ -15,12 +16,12 @@ from noiseclock.archive.holdings import component_of
 from noiseclock.base.names import channel_name, station_name
 from noiseclock.base.text import decode_text
 from noiseclock.clock.history import ClockHistory
-from noiseclock.correction.fdsn_file import syncs_of
+from noiseclock.correction.fdsn_file import caveat_of, syncs_of
 from noiseclock.metadata.load import as_stationxml, is_seiscomp
 from noiseclock.metadata.sensor import epochs_of_channel
 from noiseclock.metadata.station import Epoch
 
-SUBJECT = "Clock Correction"
+SUBJECT, CAVEAT_SUBJECT = "Clock Correction", "Clock Uncertainty"
 
 _TYPE = "<Type>PiecewiseLinear</Type>"
 
@@ -33,8 +34,16 @@ def drifts_of(history: ClockHistory) -> Drifts:
     return [syncs_of(segment) for segment in history.segments if segment.resolved]
 
 
+def caveats_of(history: ClockHistory) -> list[str]:
+    """What must be said of each resolved segment's uncertainty, if anything."""
+    return [caveat_of(history, segment) for segment in history.segments if segment.resolved]
+
+
 def station_xml(
-    drifts: Mapping[str, Drifts], places: Mapping[str, Mapping[str, Any]], originals: Iterable[str]
+    drifts: Mapping[str, Drifts],
+    places: Mapping[str, Mapping[str, Any]],
+    originals: Iterable[str],
+    caveats: Mapping[str, Sequence[str]] | None = None,
 ) -> bytes:
     """The stations of `places`, as the user's StationXML files have them or else made from scratch.
 
@@ -42,6 +51,7 @@ def station_xml(
     arguments for ObsPy's `Channel` that are known.
     """
     networks: dict[tuple[str, str], Network] = {}
+    said = {name: (own, (caveats or {}).get(name, ())) for name, own in drifts.items()}
     missing, names = set(places), {name.upper(): name for name in places}
     codes = Counter(name.partition(".")[2] for name in names)
     # Metadata that name no network belong to the one station of their code.
@@ -58,13 +68,13 @@ def station_xml(
                 if epoch not in networks:
                     networks[epoch] = own = copy.copy(network)
                     own.code, own.stations, own.selected_number_of_stations = code, [], None
-                networks[epoch].stations.append(_commented(station, drifts[name]))
+                networks[epoch].stations.append(_commented(station, *said[name]))
                 found[name].append(station)
     for name, stations in found.items():
         _add_recorded(stations, places[name])
     for name in sorted(missing):
         code = name.partition(".")[0]
-        station = _commented(_made(name, places[name]), drifts[name])
+        station = _commented(_made(name, places[name]), *said[name])
         networks.setdefault((code, "None"), Network(code)).stations.append(station)
     if not networks:
         # The schema asks for a network at least.
@@ -122,8 +132,8 @@ def _add_recorded(stations: list[Station], place: Mapping[str, Any]) -> None:
             station.selected_number_of_channels = None
 
 
-def _commented(station: Station, drifts: Drifts) -> Station:
-    for syncs in drifts:
+def _commented(station: Station, drifts: Drifts, caveats: Sequence[str]) -> Station:
+    for syncs, caveat in zip_longest(drifts, caveats):
         pairs = "".join(
             f"<Sync><Instrument>{instrument}</Instrument><Reference>{reference}</Reference></Sync>"
             for instrument, reference in syncs
@@ -135,4 +145,6 @@ def _commented(station: Station, drifts: Drifts) -> Station:
         ):
             times = {"begin_effective_time": start, "end_effective_time": end}
             station.comments.append(Comment(text, subject=SUBJECT, **times))
+            if caveat:
+                station.comments.append(Comment(caveat, subject=CAVEAT_SUBJECT, **times))
     return station

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from noiseclock.base.times import DAY_S, HOUR_S
+from noiseclock.base.times import DAY_S, HOUR_S, Intervals, common
 from noiseclock.clock.history import ClockHistory, Segment
 
 # Files often repeat their last seconds in the next one, for up to about this long.
@@ -55,6 +55,7 @@ class Window:
     `done` is None if the window holds every record. Otherwise it holds only the records that
     state a correction (True), which stay as they are, or only the others (False). A `doubted`
     window holds the samples that the history does not speak for, and no other window holds those.
+    At the stamped times `uncertain_s`, the correction is too uncertain for quality Q.
     """
 
     segment: Segment
@@ -64,6 +65,7 @@ class Window:
     end: Jump
     done: bool | None = None
     doubted: bool = False
+    uncertain_s: Intervals = ()
 
     @property
     def limits_s(self) -> tuple[float, float]:
@@ -106,7 +108,14 @@ class CorrectionWindows:
         self.jumps = _apart(list(map(_jump, segments, segments[1:])))
         first, last = map(Jump, always)
         self._all = [
-            Window(_continued(segment, start, end), *always, start, end, False if applied else None)
+            Window(
+                _continued(segment, start, end),
+                *always,
+                start,
+                end,
+                done=False if applied else None,
+                uncertain_s=segment.beyond(history.max_sigma_s) if segment.resolved else (),
+            )
             for segment, start, end in zip(
                 segments, [first, *self.jumps], [*self.jumps, last], strict=True
             )
@@ -234,6 +243,7 @@ def describe(window: Window) -> dict[str, Any]:
         "cuts_s": [window.low_s, window.high_s],
         "stamped_s": stamped_s,
         "error_s": error_of(window.segment, stamped_s).tolist(),
+        "uncertain_s": np.ravel(common(window.uncertain_s, [window.limits_s])).tolist(),
     }
 
 
@@ -244,10 +254,16 @@ def still_right(written: list[dict[str, Any]], windows: list[Window], tolerance_
     for old, new in zip(written, map(describe, windows), strict=True):
         times_s = np.union1d(old["stamped_s"], new["stamped_s"])
         old_s, new_s = (
-            np.append(np.interp(times_s, each["stamped_s"], each["error_s"]), each["cuts_s"])
+            np.r_[
+                np.interp(times_s, each["stamped_s"], each["error_s"]),
+                each["cuts_s"],
+                each.get("uncertain_s", []),
+            ]
             for each in (old, new)
         )
-        if old["kind"] != new["kind"] or np.abs(old_s - new_s).max() > tolerance_s + 1e-9:
+        if old["kind"] != new["kind"] or old_s.size != new_s.size:
+            return False
+        if np.abs(old_s - new_s).max() > tolerance_s + 1e-9:
             return False
     return True
 
