@@ -44,7 +44,7 @@ def main(job: Job) -> str:
         raise NoiseclockError("\n".join(said))
 
     every_pick = [pick for file in files.values() for pick in file.picks]
-    clocks, level_sigmas_s, assumed = dict(_clocks(job)), _level_sigmas_s(job), set()
+    clocks, level_sigmas_s, uncertain = dict(_clocks(job)), _level_sigmas_s(job), Counter[str]()
     found = iter(corrections_of(every_pick, clocks))
     rows: list[dict[str, Any]] = []
     for name, file in files.items():
@@ -53,17 +53,19 @@ def main(job: Job) -> str:
         for pick, (value_s, sigma_s, reason, own) in zip(file.picks, corrections, strict=True):
             station = ".".join(filter(None, (pick.network, pick.station)))
             time = None if math.isnan(pick.stamped_s) else iso_time(pick.stamped_s, 4)
-            if own and clocks[own].history.level == "first_stretch":
-                assumed.add(own)
+            if own and sigma_s > clocks[own].history.max_sigma_s:
+                uncertain[own] += 1
             values = name, pick.line, station, time, value_s, round(sigma_s, 4), reason
             rows.append(dict(zip(COLUMNS, (*values, level_sigmas_s.get(own)), strict=True)))
     unread = [{"file": name, "reason": f"no copy, as {cause}"} for name, cause in failures.items()]
     write_table(unread + rows, COLUMNS, job.output.table)
-    if assumed:
+    if uncertain:
         said.append(
-            f"The constant error of {listed(sorted(assumed))} is assumed to be zero, and sigma_s "
-            "leaves it out. level_sigma_s says how well it is known."
+            f"The correction of {counted(uncertain.total(), 'pick')} at "
+            f"{listed(sorted(uncertain))} is more uncertain than clock.max_sigma_s."
         )
+    if assumed := sorted(name for name in uncertain if clocks[name].history.assumed_sigma_s):
+        said.append(f"The constant error of {listed(assumed)} is only assumed.")
     closing = f"The copies are in {folder}, and {job.output.table} lists every pick."
     return "\n".join([*_tally(rows, len(files)), *said, closing])
 
@@ -83,7 +85,7 @@ def _clocks(job: Job) -> Iterator[tuple[str, StationClock]]:
 def _level_sigmas_s(job: Job) -> dict[str, float]:
     if not job.input.errors:
         return {}
-    sigmas_s = read_dataset(job.input.errors[0]).level_sigma_s.round(3)
+    sigmas_s = read_dataset(job.input.errors[0]).level_sigma_s.round(4)
     return dict(zip(sigmas_s.station.data.tolist(), sigmas_s.data.tolist(), strict=True))
 
 

@@ -55,7 +55,7 @@ def test_picks_lose_the_delays_that_earthquakes_show(neonor2_run, tmp_path):
     assert [row["reason"][:7] for row in rows[4:]] == ["", "in a ga", "outside", "unknown"]
     healthy = results.clock_errors().level_sigma_s.sel(station="2D.N2TV").item()
     assert float(rows[4]["level_sigma_s"]) == pytest.approx(healthy, abs=1e-3)
-    assert "The constant error of 2D.N2TV is assumed to be zero" in said
+    assert ("2D.N2TV is only assumed" in said) == (healthy > 0.3)
 
     in_notebook = results.correct_picks(before)
     assert moves_s(in_notebook, before) == pytest.approx(moved_s, abs=1e-6)
