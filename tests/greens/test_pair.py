@@ -102,3 +102,10 @@ def test_the_files_agree_as_other_programs_read_them(tmp_path):
         np.testing.assert_allclose(table.T, [LAG_S[400:601], values], atol=1e-6)
     folded = np.loadtxt(tmp_path / "XX.A_XX.B.ZZ.folded.txt")[:, 1]
     np.testing.assert_allclose(folded, positive + negative, atol=1e-6)
+
+
+@pytest.mark.parametrize(("level", "sigma_s"), [("first_stretch", 0.0), ("symmetry", 2.0)])
+def test_a_level_that_is_only_assumed_is_left_to_the_two_sides(level, sigma_s):
+    segment = replace(HEALTHY.segments[0], sigma_s=np.full(2, 2.0))
+    clocks = PairClocks(HEALTHY, ClockHistory("XX.B", (segment,), level, max_sigma_s=0.3))
+    assert stack([day_of(0)], clocks).attributes["clock_sigma_s"] == sigma_s

@@ -43,10 +43,15 @@ class PairClocks:
         return _steady_error(self.second, time_s) - _steady_error(self.first, time_s)
 
     def sigma_at(self, time_s: np.ndarray) -> np.ndarray:
-        """The standard deviation of the delay."""
+        """The standard deviation of the delay, without that of a level which is only assumed.
+
+        A constant error parts the two sides of the stack, and the dispersion counts it from there.
+        """
         if not self.first or not self.second:
             return np.full(len(time_s), np.nan)
-        return np.hypot(self.first.sigma_at(time_s), self.second.sigma_at(time_s))
+        clocks = self.first, self.second
+        variance = sum(each.sigma_at(time_s) ** 2 - each.assumed_sigma_s**2 for each in clocks)
+        return np.sqrt(np.maximum(variance, 0))
 
     def sign_at(self, components: str, time_s: np.ndarray) -> np.ndarray:
         """The factor that undoes the reversals in a component pair such as ZR.
