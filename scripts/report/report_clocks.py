@@ -8,8 +8,9 @@ from noiseclock.base.netcdf import read_arrays, read_dataset
 from noiseclock.base.text import read_table
 from noiseclock.base.times import day_of
 from noiseclock.clock.far.rough import read_far
+from noiseclock.clock.history import parameters_of
 from noiseclock.clock.timeline import Timeline
-from noiseclock.clock.wording import remarks_on, warnings_of, witnessed
+from noiseclock.clock.wording import free_clocks, remarks_on, sync_remarks, warnings_of, witnessed
 from noiseclock.figures.clock_view import read_clocks
 from noiseclock.report import quality
 from noiseclock.report.clocks import beside_clock, grouped, headline, shown, station_record
@@ -48,6 +49,7 @@ def main(job: Job) -> None:
         "pairs": [{key: pair[key] for key in pair if key != "packed"} for pair in pairs],
         "closure": closure and closure["course"] | {"limit": min_fault_s},
     }
+    syncs = read_table(job.input.syncs)
     values = {
         "headline": headline(clocks),
         "span": (day_of(timeline.start_s), day_of(timeline.end_s - 1)),
@@ -55,9 +57,11 @@ def main(job: Job) -> None:
         "trusted": [clock.name for clock in clocks if "reference" in clock.status],
         "groups": grouped(clocks),
         "warnings": warnings_of(errors),
-        "limits": remarks_on([clock.account for clock in clocks]),
+        "limits": free_clocks(errors) + remarks_on([clock.account for clock in clocks]),
         "witnessed": witnessed([clock.account for clock in clocks]),
-        "syncs": read_table(job.input.syncs),
+        "syncs": syncs,
+        "disagreements": sync_remarks(syncs, errors, "disagrees"),
+        "fit": parameters_of(errors),
         "pairs": pairs,
         "findings": quality.findings(rows),
         "closure": closure,

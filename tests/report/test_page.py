@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from noiseclock.base.text import write_table
+from noiseclock.clock.results import SYNC_COLUMNS
 from tests.report.browser import opened, point_at
 from tests.report.made_up import JUMP_S, TRAVEL_S, Results
 
@@ -103,3 +105,15 @@ def test_a_part_that_is_older_than_the_clock_errors_says_so(tmp_path):
     os.utime(part, (0, 1))
     made = results.run("report", {"parts": [part]}, {"page": "old.html", "notice": "notice.txt"})
     assert "computed again" in Path(made["page"]).read_text()
+
+
+def test_syncs_that_nothing_checks_have_no_found_error(tmp_path):
+    results = Results(tmp_path, stations=4, pairs=1)
+    rows = [
+        {"station": "XX.S00", "given_s": 0.0021, "verdict": word}
+        for word in ("unchecked", "disagrees")
+    ]
+    write_table(rows, SYNC_COLUMNS, tmp_path / "clock_syncs.csv")
+    text = results.write_report().read_text()
+    assert "<td>unchecked</td>" in text and "+0.0021" in text and "– ± –" not in text
+    assert "which is not followed." in text

@@ -67,6 +67,7 @@ def station_record(clock: ClockView) -> dict[str, Any]:
         "state": clock.state,
         "verdict": clock.verdict,
         "level": clock.history.level,
+        "assumed": clock.account.is_assumed,
         "status": "".join(status[0] for status in clock.status),
         "reasons": {
             str(n): why
@@ -75,6 +76,7 @@ def station_record(clock: ClockView) -> dict[str, Any]:
         },
         "error": numbers(clock.error_s),
         "sigma": numbers(clock.sigma_s),
+        "wholeSigma": numbers(clock.account.sigma_s),
         "model": numbers(clock.model_s),
         "scatter": numbers([clock.scatter_s])[0],
         "knots": numbers(knots_s, 0),

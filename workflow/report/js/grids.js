@@ -91,10 +91,10 @@ function errorGrid({ stations, edges }) {
 }
 
 /** What a tooltip says of one stack of a station. */
-function stackLines({ status, error, sigma, model, reasons }, stack) {
+function stackLines({ status, error, sigma, wholeSigma, model, reasons }, stack) {
   if (error[stack] === null) return [STATUSES[status[stack]], reasons[stack]];
   return [
-    `${STATUSES[status[stack]]}: ${withSigma(error[stack], sigma[stack])}`,
+    `${STATUSES[status[stack]]}: ${withSigma(error[stack], wholeSigma[stack])}`,
     reasons[stack],
     status[stack] === "m" && `model: ${signed(model[stack], Math.min(decimalsFor(sigma[stack], 2), 5))} s`,
   ];

@@ -3,11 +3,12 @@
 const LEVELS = {
   travel_time: "Its constant error comes from arrivals that lie beyond the travel time.",
   sync: "The level comes from a known error in the config.",
-  symmetry: "The level comes from the symmetry of the causal and acausal arrivals, which is less certain than changes are. The error bars include that.",
+  symmetry: "The level comes from the symmetry of the causal and acausal arrivals, which is less certain than changes are.",
   earthquakes: "The level comes from the P waves of earthquakes.",
   flags: "A steady time in which the logger had its lock is taken as zero.",
   first_stretch: "The first steady time is taken as zero, as nothing shows otherwise.",
 };
+const BARS = "The error bars show each value's own scatter. The tooltips add the uncertainty of the model and its level.";
 const ZOOM_HINT = "Drag across a chart to zoom, and double-click to go back. Times are in UTC.";
 
 const pairsOf = ({ pairs }, { name }) => pairs.filter((pair) => pair.first === name || pair.second === name);
@@ -136,6 +137,7 @@ async function stationView(network, station) {
     `Latitude ${fixed(station.latitude, 4)}°, longitude ${fixed(station.longitude, 4)}°.`,
     measured && `${measured} of ${status.length} stacks were measured, and they scatter by ${significant(scatter, 2)} s about the model.`,
     station.state === "reference" ? "Its error is zero by definition." : LEVELS[station.level],
+    station.assumed && "That is only an assumption.",
     ...station.remarks.map((remark) => `${remark[0].toUpperCase()}${remark.slice(1)}.`),
   ];
   return [
@@ -143,7 +145,7 @@ async function stationView(network, station) {
     html("p", { class: "verdict" }, html("span", { class: `mark ${station.state}` }), ` ${name} ${station.verdict}.`),
     note(facts.filter((fact) => fact).join(" ")),
     station.events.length > 0 && eventTable(station),
-    ...(/[mi]/.test(status) || station.quakes.time.length + station.doubts.length ? [...errorCharts(network, station, x), note(ZOOM_HINT)] : []),
+    ...(/[mi]/.test(status) || station.quakes.time.length + station.doubts.length ? [...errorCharts(network, station, x), note(`${BARS} ${ZOOM_HINT}`)] : []),
     ...(await evidenceFor(network, station, x, "In the correlations")),
     html("h2", {}, "Its pairs"),
     pairs.length ? pairTable(pairs) : note("It is part of no pair."),
