@@ -48,9 +48,40 @@ $defs:
         default: null
         description: The smallest jump or offset that is reported and corrected; a drift must add up to
           three quarters of it. By default 0.16 of the band's shortest period.
+      max_sigma_s:
+        anyOf:
+        - exclusiveMinimum: 0
+          type: number
+        - type: 'null'
+        default: null
+        description: Corrected data get quality Q, and a clock is called correct, only where the whole
+          uncertainty of its error is at most this. By default 0.3 s, or a quarter of the band's shortest
+          period if that is less.
+      free:
+        description: Stations whose clocks have no GPS. Their drift is corrected however small it is.
+          A station below sea level, or with a sync that shows an error, is free by default.
+        default: []
+        anyOf:
+        - items:
+            minLength: 1
+            type: string
+          type: array
+        - minLength: 1
+          type: string
+      locked:
+        description: Stations that have GPS time although they are below sea level, as on a cable or in
+          a deep valley.
+        default: []
+        anyOf:
+        - items:
+            minLength: 1
+            type: string
+          type: array
+        - minLength: 1
+          type: string
       syncs:
-        description: Known clock errors. A station's first sets its level, and later ones are compared
-          with what the noise says.
+        description: Known clock errors, such as a cruise's skews. The fit follows each, unless the noise
+          and the other syncs contradict it.
         default: []
         anyOf:
         - items:
@@ -1676,6 +1707,9 @@ properties:
       reference: []
       max_error_s: 660.0
       min_fault_s: null
+      max_sigma_s: null
+      free: []
+      locked: []
       syncs: []
       breaks: []
       rough_errors: []
