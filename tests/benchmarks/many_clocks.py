@@ -14,7 +14,8 @@ import numpy as np
 from noiseclock.base.times import DAY_S
 from noiseclock.clock.network import gather, invert_network
 from noiseclock.clock.pair.delays import measure_pair, open_record
-from noiseclock.clock.station.model import Options, Sources, model_network
+from noiseclock.clock.station.model import model_network
+from noiseclock.clock.station.search import Options, Sources
 from noiseclock.clock.timeline import Timeline
 from noiseclock.settings.clocks import MeasureSettings
 from tests.clock.chain import BAND_HZ, with_faults_on
@@ -51,7 +52,7 @@ def main():
     inversion = invert_network(gather(delays, names), timeline, [], 1.25, 0.2)
     inverted_s = time.process_time()
     sources = Sources(record, delays.__getitem__, [lambda *span: []] * len(names))
-    verdicts = model_network(inversion, timeline, sources, Options(0.2, 660.0))[0]
+    verdicts = model_network(inversion, timeline, sources, Options(0.2, 660.0, 0.3))[0]
     right = sum(
         [event.kind for event in verdict.events] == expected.get(name, [])
         for name, verdict in zip(names, verdicts, strict=True)

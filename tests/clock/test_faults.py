@@ -194,3 +194,17 @@ def test_every_way_to_measure_finds_the_same_jump(measure):
     assert largest_miss_s(outcome, B, step(8, -1.3)) < 0.15
     assert [(e.kind, round(e.value, 1)) for e in outcome.events(B)] == [("jump", -1.3)]
     assert "in a gap" not in outcome.events(B)[0].note
+
+
+@pytest.mark.parametrize("cause", ["short", "slipped"])
+def test_a_drift_is_carried_across_a_day_without_a_value(cause):
+    def truth(t):
+        return 0.05 * t
+
+    there = {A: lambda t: (t < 7.05) | (t > 8)} if cause == "short" else {}
+    fault = truth if cause == "short" else lambda t: truth(t) + step(7, 0.27, until=8)(t)
+    outcome = run_chain(with_faults(network(2), {B: fault}, present=there), [A])
+    rows, history = outcome.verdicts[B].rows, outcome.verdicts[B].history
+    assert rows.status[7] == "interpolated" and rows.model_s[7] == pytest.approx(0.375, abs=0.03)
+    noon_s = START_S + 7.5 * DAY_S
+    assert abs(history.error_at(noon_s) - fault(7.5)) < 2.5 * history.sigma_at(noon_s)

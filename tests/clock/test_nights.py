@@ -10,7 +10,7 @@ import pytest
 from noiseclock.base.times import DAY_S, HOUR_S
 from noiseclock.clock.pair import nights
 from noiseclock.clock.pair.delays import measure_pair, open_record
-from noiseclock.clock.station import model, resets
+from noiseclock.clock.station import resets, search
 from noiseclock.clock.timeline import Timeline
 from noiseclock.correlation.pair_day import read_substacks, write_pair_day
 from noiseclock.settings.clocks import MeasureSettings
@@ -217,7 +217,7 @@ def test_the_search_of_recent_days_sees_no_held_out_hour():
 def test_a_long_record_is_searched_for_resets_only_if_its_restless_days_take_steps(monkeypatch):
     def searched(error):
         stations = []
-        monkeypatch.setattr(model, "follow_resets", lambda hours, n, *_: stations.append(n))
+        monkeypatch.setattr(search, "follow_resets", lambda hours, n, *_: stations.append(n))
         run_chain(with_faults(network(2, 20, max_lag_s=180), {"XX.B": error}), ["XX.A"])
         return stations
 

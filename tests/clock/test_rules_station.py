@@ -4,25 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from noiseclock.clock.curves import Shape
-from noiseclock.clock.station.levels import _checked, _symmetric, _unchecked, choose_level
 
 from noiseclock.base.times import DAY_S, HOUR_S
-from noiseclock.clock.numerics import incidence
+from noiseclock.clock.fit.course import Course, Series
 from noiseclock.clock.station.account import _is_short, _lost
-from noiseclock.clock.station.clock import Clock, Moment, Part, Series
+from noiseclock.clock.station.clock import Clock, Moment, Part
 from noiseclock.clock.station.events import _turn
 from noiseclock.clock.station.hours import Scores, place_change, unusual_gaps
 from noiseclock.clock.station.resets import _best_course, resets_of
-from noiseclock.clock.timeline import Timeline
 from tests.clock import chain
 from tests.clock.chain import run_chain, with_faults
 from tests.clock.synthetic import PLACES_KM, network, step
 
 A, B, C, D = PLACES_KM
 HOURS_S = (np.arange(24) + 0.5) * HOUR_S
-TRIANGLE = incidence(np.array([[0, 1], [0, 2], [1, 2]]), 3)
-LEVEL = Shape((0.0, 1.0), coefficients=np.zeros(1), covariance=np.zeros((1, 1)))
+LEVEL = Course.zero(0, 9)
 
 
 def placed(old, new, gaps=()):
@@ -49,15 +45,15 @@ def test_a_gap_that_every_day_has_explains_nothing():
 
 
 def test_a_stack_far_less_sure_than_the_others_confirms_nothing():
-    series = Series(np.array([0, 0, 0, 1.0]), np.array([0.03, 0.03, 0.03, 0.5]))
-    clock = Clock(0, [Part(Moment(0, 0), LEVEL)])
-    assert clock.agrees(series, Timeline(0, 4 * DAY_S, DAY_S), 0.2).tolist() == [1, 1, 1, 0]
+    series = Series(np.arange(4.0), np.array([0, 0, 0, 1.0]), np.array([0.03, 0.03, 0.03, 0.5]))
+    clock = Clock(0, LEVEL, [Part(Moment(0, 0))])
+    assert clock.agrees(series, 0.2).tolist() == [1, 1, 1, 0]
 
 
 def test_steps_of_both_signs_are_no_resets():
     def resets(steps_s):
         offsets_s = enumerate(np.cumsum([0, *steps_s]))
-        return resets_of(Clock(0, [Part(Moment(n, n), LEVEL, s, 0.1) for n, s in offsets_s]))
+        return resets_of(Clock(0, LEVEL, [Part(Moment(n, n), 0, s, 0.1) for n, s in offsets_s]))
 
     assert resets([1] * 7).size == 7 and not resets([1, -1] * 3 + [1]).size
 
@@ -66,26 +62,6 @@ def test_a_reset_clock_keeps_its_rate_through_a_short_run_that_suggests_another(
     score, columns = np.zeros((30, 60)), np.r_[np.arange(12), [30] * 5, np.arange(13)]
     score[np.arange(30), columns] = 8
     assert set(_best_course(score, np.tile([0, 1], (29, 1)), 10.0)[1]) == {1}
-
-
-def test_a_centre_that_is_not_firm_counts_only_on_a_loop_and_then_for_less():
-    sigma_s, firm = np.full(3, 0.1), np.array([True, True, False])
-    assert _checked(TRIANGLE, np.zeros(3), sigma_s, firm)[2] == pytest.approx(0.15)
-    assert _checked(TRIANGLE[1:], np.zeros(2), sigma_s[1:], firm[1:])[1] == np.inf
-
-
-def test_two_steady_clocks_at_different_levels_blame_neither():
-    shifts = _symmetric(TRIANGLE[:1, :2], np.array([3.0]), np.array([0.1]), {0: 0.0, 1: 0.0})
-    assert np.isinf(shifts[:, 1]).all()
-
-
-def test_a_station_whose_centres_disagree_has_no_level():
-    shifts = _symmetric(TRIANGLE, np.array([0, 0, 5.0]), np.array([0.01, 0.1, 0.1]), {0: 0.0})
-    assert np.isinf(shifts[2, 1])
-
-
-def test_a_later_rest_that_the_arrivals_clearly_favour_is_the_right_one():
-    assert choose_level([(0.28, 0), (0, 0)], (0.0, 0.1), 0.2).shift_s == 0
 
 
 def test_one_weak_day_of_a_weak_but_even_pair_is_no_lost_match():
@@ -147,14 +123,6 @@ def test_hours_that_are_late_by_less_than_a_storm_s_bias_are_no_fault():
 
 def test_an_error_of_hours_is_sought_though_its_stack_looks_right():
     assert with_odd_hours(network(2, 5), step(2.25, 9, until=2.5)) == {B: ["jump", "jump"]}
-
-
-def test_centres_outside_any_loop_count_only_if_they_agree():
-    def level_of(*shifts_s):
-        return _unchecked(np.array(shifts_s), np.full(len(shifts_s), 0.1), [(0, 0)], 1.25, 0.2)
-
-    assert level_of(8.0, 8.2)[0].shift_s == pytest.approx(8.1)
-    assert level_of(8.0) is level_of(8.0, 11.0) is None
 
 
 def test_a_stack_with_far_less_data_than_usual_cannot_fail():

@@ -1,10 +1,12 @@
 """Verdicts and picks with a known truth."""
 
+from dataclasses import replace
 from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
 
+from noiseclock.clock.amend import shifted
 from noiseclock.clock.history import ClockHistory, Segment
 from noiseclock.clock.reasons import TOO_FAR
 from noiseclock.clock.station.account import Rows
@@ -12,9 +14,10 @@ from noiseclock.clock.station.events import Event
 from noiseclock.clock.station.model import Verdict
 from noiseclock.clock.timeline import Timeline
 from noiseclock.earthquakes.arrivals import BANDS, Arrival, Pick
-from noiseclock.earthquakes.decide import Network, decide
+from noiseclock.earthquakes.decide import Network, decide, level_shifts
 from noiseclock.earthquakes.event import Due, Earthquake
 from noiseclock.obs.catalogue import Origin
+from tests.clock.stacks import fitted
 
 DAY = 86400.0
 TIMELINE = Timeline(0.0, 60 * DAY, DAY)
@@ -32,12 +35,14 @@ def verdict(name, steps=((0, 0.0),), level="first_stretch", symmetry=(np.nan, np
     error_s, sigma_s = history.error_at(TIMELINE.centres_s), history.sigma_at(TIMELINE.centres_s)
     known = "reference" if level == "reference" else "measured"
     status = np.where(np.isnan(error_s), "unresolved", known)
-    rows = Rows(error_s, sigma_s, status, error_s, np.where(np.isnan(error_s), TOO_FAR, ""))
+    rows = Rows(
+        error_s, sigma_s, status, error_s, np.where(np.isnan(error_s), TOO_FAR, ""), sigma_s
+    )
     events = [
         Event(name, "jump", day * DAY, day * DAY, after_s - before_s, 0.02, vague_s)
         for (_, before_s), (day, after_s) in pairwise(steps)
     ]
-    return Verdict(rows, history, events, [], symmetry)
+    return Verdict(rows, history, events, [], symmetry, np.hypot(*symmetry))
 
 
 def earthquakes(errors, seed=0, count=16, signs=None, late_s=0.0, apart=(), calibrated=True):
@@ -69,6 +74,30 @@ def earthquakes(errors, seed=0, count=16, signs=None, late_s=0.0, apart=(), cali
     return quakes
 
 
+def levelled(verdicts, shifts):
+    """The verdicts with the levels that the fit gives them, from exact delays and the `shifts`."""
+    known = [each for each in verdicts if each.history.level != "none"]
+    if not shifts or len(known) < 2:
+        return verdicts
+    names = [each.history.station for each in known]
+    errors_s = np.column_stack([each.rows.clock_error_s for each in known])
+    centres = {
+        (0, n): (each.symmetry[0], each.symmetry[1], True)
+        for n, each in enumerate(known)
+        if n and np.isfinite(each.symmetry[1])
+    }
+    reference = [each.history.station for each in known if each.history.level == "reference"]
+    found = fitted(errors_s, names, reference, centres=centres, witness=lambda _: shifts).verdicts
+
+    def moved(old):
+        new, start_s = found[old.history.station], TIMELINE.centres_s[0]
+        shift_s = float(new.history.error_at(start_s) - old.rows.clock_error_s[0])
+        old = shifted(old, shift_s, 0, new.history.level, MIN_FAULT_S) if shift_s else old
+        return replace(old, level_sigma_s=new.level_sigma_s)
+
+    return [moved(each) if each.history.station in found else each for each in verdicts]
+
+
 def decided(verdicts, quakes, trusted=(), elevation_m=0.0):
     """The outcome, and its verdicts by name, for stations that stand 20 km apart."""
     sites = {
@@ -77,7 +106,8 @@ def decided(verdicts, quakes, trusted=(), elevation_m=0.0):
         )
         for at, each in enumerate(verdicts)
     }
-    outcome = decide(verdicts, quakes, Network(sites, trusted, TIMELINE, MIN_FAULT_S))
+    network = Network(sites, trusted, TIMELINE, MIN_FAULT_S)
+    outcome = decide(levelled(verdicts, level_shifts(verdicts, quakes, network)), quakes, network)
     for each in outcome.verdicts:
         assert_one_account(each)
     return outcome, {each.history.station: each for each in outcome.verdicts}

@@ -12,7 +12,8 @@ from noiseclock.clock.station.events import Event
 from noiseclock.earthquakes.witnesses import Witnesses
 from noiseclock.settings.load import load_settings
 from noiseclock.workflow.planning import make_plan
-from tests.earthquakes.made_up import DAY, MIN_FAULT_S, TIMELINE, assert_one_account, verdict
+from tests.clock.stacks import fitted
+from tests.earthquakes.made_up import DAY, TIMELINE, assert_one_account, verdict
 
 START = obspy.UTCDateTime("2020-01-01")
 RECORD_S = 1120
@@ -80,18 +81,25 @@ def unlocked(*days):
 
 
 def flagged(clock, flags):
-    amended = with_flags(clock, flags, TIMELINE, MIN_FAULT_S)
+    amended = with_flags(clock, flags, TIMELINE)
     assert_one_account(amended)
     return amended
 
 
-def test_the_zero_is_the_time_with_lock_unless_the_symmetry_denies_it():
-    steps = [(0, 0.0), (20, -7.0)]
-    clock = flagged(verdict("A", steps), unlocked((0, 20)))
-    assert clock.history.error_at([DAY, 50 * DAY]).tolist() == [7, 0]
-    assert (clock.history.level, clock.events[1].note) == ("flags", "as the lock returns")
-    for kept in (verdict("A", steps, symmetry=(0.0, 0.2)), verdict("A", steps, level="sync")):
-        assert flagged(kept, unlocked((0, 20))).history.error_at(DAY) == 0
+def test_the_zero_is_the_time_with_lock_unless_the_symmetry_or_a_sync_denies_it():
+    def first_and_last(**more):
+        errors_s = np.outer(np.arange(60) >= 20, [0, -7.0])
+        clock = fitted(errors_s, "AB", "A", unlocked={"B": [(0, 20 * DAY)]}, **more).verdicts["B"]
+        return clock.history.level, *clock.history.error_at([DAY, 50 * DAY]).round(2)
+
+    assert first_and_last() == ("flags", 7, 0)
+    assert first_and_last(centres={(0, 1): (0.0, 0.2, True)}) == ("first_stretch", 0, -7)
+    assert first_and_last(syncs={"B": [(0, 0.0)]}) == ("sync", 0, -7)
+
+
+def test_a_jump_is_noted_as_the_lock_returns():
+    clock = flagged(verdict("A", [(0, 7.0), (20, 0.0)]), unlocked((0, 20)))
+    assert clock.events[0].note == "as the lock returns"
 
 
 def test_a_loss_of_lock_alone_is_no_fault():
@@ -134,8 +142,3 @@ def test_a_loss_of_lock_takes_no_blame_for_a_jump_at_another_time(jump_day, chos
 
     witnesses = Witnesses([], {"A": unlocked((5, 9)), "B": unlocked()}, [], {}, None)
     assert witnesses.referred(invert).trusted.data.tolist() == [False, chosen]
-
-
-def test_a_short_first_time_in_lock_stays_the_zero():
-    clock = flagged(verdict("A", [(0, 0.0), (0.6, -7.0)]), unlocked())
-    assert clock.history.error_at([0.3 * DAY, 50 * DAY]).tolist() == [0, -7]

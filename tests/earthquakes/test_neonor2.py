@@ -10,13 +10,13 @@ import yaml
 from noiseclock.base.text import read_table
 from noiseclock.base.times import day_start_s
 from noiseclock.clock.timeline import Timeline
-from noiseclock.earthquakes.decide import Network, decide
+from noiseclock.earthquakes.decide import Network, level_shifts
 from noiseclock.earthquakes.event import measure_earthquake
 from noiseclock.obs.catalogue import Origin
 from noiseclock.settings.load import load_settings
 from noiseclock.workflow.parameters import plan_earthquakes
 from noiseclock.workflow.planning import make_plan
-from tests.earthquakes.made_up import DAY, TIMELINE, verdict
+from tests.earthquakes.made_up import DAY, TIMELINE, levelled, verdict
 from tests.report.browser import opened
 from tests.running import ROOT, needs_data, snakemake
 
@@ -47,10 +47,13 @@ def test_two_weeks_of_earthquakes_find_the_offset_without_the_noise(real_data, t
         assumed.append(replace(clock, history=replace(clock.history, segments=segments)))
     sites = {name: SimpleNamespace(**vars(station)) for name, station in plan.stations.items()}
     for trusted in ([], ["2D.N2ST"]):
-        outcome = decide(assumed, quakes, Network(sites, trusted, timeline, 0.2))
-        found = {each.history.station: each.rows.clock_error_s[0] for each in outcome.verdicts}
+        shifts = level_shifts(assumed, quakes, Network(sites, trusted, timeline, 0.2))
+        given = [verdict(n, level="reference" if n in trusted else "first_stretch") for n in sites]
+        found = {
+            each.history.station: each.rows.clock_error_s[0] for each in levelled(given, shifts)
+        }
         assert found.pop("2D.NBB15") == pytest.approx(0.75, abs=0.15)
-        assert not any(found.values()) and not outcome.warnings
+        assert not any(found.values())
 
 
 @needs_data("neonor2-quakes.csv")

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from noiseclock.clock.course import Series
 from noiseclock.clock.evidence import LEAST_EVIDENCE
+from noiseclock.clock.fit.course import Series
 from noiseclock.clock.jumps import Curve, find_curve
 from noiseclock.clock.numerics import weighted_median
 

@@ -1,4 +1,4 @@
-"""The search for jumps in a series of stacks. The course between them is `course.py`'s."""
+"""The search for jumps in a series of stacks. The course between them is the model's."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from noiseclock.clock.course import Course, Drift, Form, Series, choose_course, fit_form
+from noiseclock.clock.fit.choice import choose_course
+from noiseclock.clock.fit.course import Course, Drift, Form, Series, fit_form
+from noiseclock.clock.fit.priors import PRIORS
 from noiseclock.clock.numerics import OUTLIER_SIGMAS, scatter
-from noiseclock.clock.priors import PRIORS
 from noiseclock.correlation.masks import runs
 
 # The fewest points whose scatter can be estimated.
@@ -61,9 +62,13 @@ def find_curve(
     if not known.size:
         return None
 
-    segments = _segments(series, known, least_jump, breaks)
+    # More scatter than this is no noise of the measurement: the clock itself wanders.
+    most = np.maximum(OUTLIER_SIGMAS * series.sigma, least_jump / 2)
+    excess = _excess(time[known], series.value[known], series.sigma[known])
+    scaled = replace(series, sigma=np.minimum(series.sigma * excess, most), scaled=True)
+    segments = _segments(scaled, known, least_jump, breaks)
     if not breaks:
-        segments = _revised(series, known, segments, least_jump)
+        segments = _revised(scaled, known, segments, least_jump)
     inner = [(time[one[-1]] + time[other[0]]) / 2 for one, other in pairwise(segments)]
     edges = np.r_[time[0] - series.spacing / 2, inner, time[-1] + series.spacing / 2].tolist()
     return Curve(segments, choose_course(series[np.concatenate(segments)], edges, least_jump, free))
@@ -72,7 +77,7 @@ def find_curve(
 def _revised(
     series: Series, known: np.ndarray, segments: list[np.ndarray], least_jump: float
 ) -> list[np.ndarray]:
-    """Straight runs misjudge a curve. So take the best of a few changes, for as long as one pays."""
+    """Straight runs misjudge a curve. So take the best of a few changes, as long as one pays."""
     time, value = series.time, series.value
 
     @cache
@@ -87,28 +92,44 @@ def _revised(
         miss = np.abs(value[strays] - np.interp(time[strays], time[kept], value[kept]))
         sizes = np.log(np.maximum(miss / series.sigma[strays] / OUTLIER_SIGMAS, 1))
         courses = [course_of(tuple(each)) for each in trial]
-        firsts = np.array([course.at(time[each[0]])[0] for course, each in zip(courses, trial, strict=True)])
-        jumps = np.where(np.abs(np.diff(firsts)) < least_jump / 2, PRIORS.return_cost, PRIORS.jump_cost)
-        return sum(map(attrgetter("cost"), courses)) + jumps.sum() + np.sum(PRIORS.outlier_cost + 2 * sizes)
+        firsts = np.array(
+            [course.at(time[each[0]])[0] for course, each in zip(courses, trial, strict=True)]
+        )
+        jumps = np.where(
+            np.abs(np.diff(firsts)) < least_jump / 2, PRIORS.return_cost, PRIORS.jump_cost
+        )
+        return (
+            sum(map(attrgetter("cost"), courses))
+            + jumps.sum()
+            + np.sum(PRIORS.outlier_cost + 2 * sizes)
+        )
 
     def changes(now: list[np.ndarray]) -> Iterator[list[np.ndarray]]:
         kept, starts = np.concatenate(now), [each[0] for each in now[1:]]
 
         def cut(points: np.ndarray, at: Any) -> list[np.ndarray]:
-            return [each for each in np.split(points, np.searchsorted(points, sorted(at))) if each.size]
+            return [
+                each for each in np.split(points, np.searchsorted(points, sorted(at))) if each.size
+            ]
 
         for number, points in enumerate(now):
             course = course_of(tuple(points))
             if number and not (course.steady and course_of(tuple(now[number - 1])).steady):
                 yield cut(kept, set(starts) - {points[0]})
-            steps = np.abs(np.diff(value[points]) - np.median(np.diff(value[points])) if points.size > 3 else [0])
+            steps = np.abs(
+                np.diff(value[points]) - np.median(np.diff(value[points]))
+                if points.size > 3
+                else [0]
+            )
             if not course.steady and steps.max() > max(least_jump, _JUMP_STEPS * scatter(steps)):
                 yield cut(kept, [*starts, points[steps.argmax() + 1]])
         # Outliers in a row may be a drift that ends in a jump, or begins with one.
         for first, last in runs(~np.isin(known, kept)):
             if last - first > 1:
                 more = np.union1d(kept, known[first:last])
-                others = [at for at in starts if not known[first] < at <= known[min(last, known.size - 1)]]
+                others = [
+                    at for at in starts if not known[first] < at <= known[min(last, known.size - 1)]
+                ]
                 yield from (cut(more, [*others, at]) for at in (known[first], known[last - 1] + 1))
         # In a clock that wanders, only a step that stands out from all the others is a jump.
         if len(now) > 2 and known.size >= _FEWEST_POINTS:
@@ -127,17 +148,14 @@ def _segments(
     series: Series, known: np.ndarray, least_jump: float, breaks: Sequence[float]
 ) -> list[np.ndarray]:
     """Split a series into straight runs, and join those that have no jump between them."""
-    time, value, sigma = series.time, series.value, series.sigma
-    excess = _excess(time[known], value[known], sigma[known])
-    # More scatter than this is no noise of the measurement: the clock itself wanders.
-    noise = np.minimum(sigma * excess, np.maximum(OUTLIER_SIGMAS * sigma, least_jump / 2))
+    time, value, noise = series.time, series.value, series.sigma
     lines = [
         StraightRun(part[run.points], run.sloped)
         for part in np.split(known, np.searchsorted(time[known], sorted(breaks)))
         if part.size
         for run in partition(time[part], value[part], noise[part])
     ] or [StraightRun(known[[np.argsort(value[known])[known.size // 2]]], False)]
-    series, segments = replace(series, sigma=noise), [run.points for run in lines]
+    segments = [run.points for run in lines]
 
     def edges_of(points: np.ndarray) -> tuple[float, float]:
         return time[points[0]] - series.spacing, time[points[-1]] + series.spacing

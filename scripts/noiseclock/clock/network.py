@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from noiseclock.base.netcdf import to_datetime
 from noiseclock.base.times import DAY_S
 from noiseclock.clock.blame import Relative, choose_zero
-from noiseclock.clock.course import Series
+from noiseclock.clock.fit.course import Series
 from noiseclock.clock.jumps import find_curve
 from noiseclock.clock.numerics import OUTLIER_SIGMAS, incidence, robust_fit, weighted_median
 from noiseclock.clock.timeline import Timeline

@@ -31,7 +31,7 @@ from noiseclock.earthquakes.residuals import (
 _LEAST_FOR_DRIFT = 4
 
 
-class Course(NamedTuple):
+class Timing(NamedTuple):
     """A clock from one earthquake to a later one: its error at the first, and its rate."""
 
     times_s: list[float]
@@ -77,7 +77,7 @@ def timed_alone(
     return remarked(verdict, f"timed by {counted(len(times_s), 'earthquake')} alone")
 
 
-def _against_others(readings: Sequence[Reading], ground_s: float) -> Iterator[Course]:
+def _against_others(readings: Sequence[Reading], ground_s: float) -> Iterator[Timing]:
     """The drifts that the readings show, and their steady runs before, between and after those."""
     steady_from = first = 0
     while first + _LEAST_FOR_DRIFT <= len(readings):
@@ -91,7 +91,7 @@ def _against_others(readings: Sequence[Reading], ground_s: float) -> Iterator[Co
     yield from _steady(readings[steady_from:], ground_s)
 
 
-def _line(readings: Sequence[Reading]) -> Course | None:
+def _line(readings: Sequence[Reading]) -> Timing | None:
     """The straight line through the readings, if none of them is far off it."""
     times_s, values_s, sigmas_s = np.array(
         [(r.time_s, r.recorded_s, r.sigma_s) for r in readings]
@@ -101,23 +101,23 @@ def _line(readings: Sequence[Reading]) -> Course | None:
     if (np.abs(values_s - error_s - rate * days) > SIGNIFICANT * sigmas_s).any():
         return None
     rate_sigma, sigma_s = np.sqrt(np.diag(covariance))
-    return Course(times_s.tolist(), error_s, sigma_s, rate, rate_sigma)
+    return Timing(times_s.tolist(), error_s, sigma_s, rate, rate_sigma)
 
 
-def _steady(readings: Sequence[Reading], ground_s: float) -> Iterator[Course]:
+def _steady(readings: Sequence[Reading], ground_s: float) -> Iterator[Timing]:
     for run in runs_of(readings, [each.recorded_s for each in readings]):
         sigma_s = float(np.hypot(run.sigma_s, ground_s))
         error_s = run.value_s if abs(run.value_s) > SIGNIFICANT * sigma_s else 0.0
-        yield Course([each.time_s for each in run.readings], error_s, sigma_s)
+        yield Timing([each.time_s for each in run.readings], error_s, sigma_s)
 
 
-def _by_onsets(quakes: Sequence[Earthquake], station: str) -> Iterator[Course]:
+def _by_onsets(quakes: Sequence[Earthquake], station: str) -> Iterator[Timing]:
     delays = shared_delays(onsets_at(quakes, [station], lambda *_: 0.0))
     delay_of = {event: delay for delay in delays for event in delay.events}
     for delay, events in groupby(sorted(delay_of), key=delay_of.__getitem__):
         times_s = [quakes[event].due[station].time_s + delay.delay_s for event in events]
         if len(times_s) >= LEAST_EVENTS:
-            yield Course(times_s, delay.error_s, delay.sigma_s)
+            yield Timing(times_s, delay.error_s, delay.sigma_s)
 
 
 def _covered(times_s: Sequence[float], timeline: Timeline) -> list[Interval]:
@@ -133,7 +133,7 @@ def _covered(times_s: Sequence[float], timeline: Timeline) -> list[Interval]:
     return merged(spans)
 
 
-def _events(station: str, courses: Sequence[Course]) -> Iterator[Event]:
+def _events(station: str, courses: Sequence[Timing]) -> Iterator[Event]:
     for before, course in pairwise([courses[0], *courses]):
         start_s, end_s = course.times_s[0], course.times_s[-1]
         if before is course:

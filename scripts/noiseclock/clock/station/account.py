@@ -9,8 +9,8 @@ import xarray as xr
 
 from noiseclock.base.times import DAY_S, HOUR_S, Interval
 from noiseclock.clock import reasons
-from noiseclock.clock.course import Series
 from noiseclock.clock.evidence import LEAST_EVIDENCE, evidence
+from noiseclock.clock.fit.course import Series
 from noiseclock.clock.history import ClockHistory, Segment
 from noiseclock.clock.numerics import OUTLIER_SIGMAS, scatter
 from noiseclock.clock.station.clock import Clock

@@ -7,8 +7,8 @@ import numpy as np
 
 from noiseclock.base.times import DAY_S, Interval, common, length
 from noiseclock.clock.far.rough import RoughPiece
-from noiseclock.clock.fit import Anchor
-from noiseclock.clock.priors import PRIORS
+from noiseclock.clock.fit.priors import PRIORS
+from noiseclock.clock.fit.unknowns import Anchor, Place
 from noiseclock.clock.reasons import nearest_round_s
 from noiseclock.clock.station.clock import Clock, Part
 from noiseclock.clock.station.resets import resets_of
@@ -28,7 +28,7 @@ def anchors_of(
     if not clock.parts:
         return []
 
-    def anchor(places: list[tuple[Part, float]], rest: Interval | None = None) -> Anchor:
+    def anchor(places: list[Place], rest: Interval | None = None) -> Anchor:
         (part, time_s), error_s = places[0], 0.0
         if rough:
             piece = _piece_at(rough, time_s)
@@ -54,8 +54,8 @@ def anchors_of(
     ]
     # A clock that starts at rest has no other start.
     starts = starts if clock.hourly or rough or clock.course.form.drifts else []
-    first, *others = *lasting, *starts, *brief
-    return [first._replace(odds=first.odds / PRIORS.later_rest_odds), *others]
+    anchors = lasting + starts + brief
+    return [anchors[0]._replace(odds=anchors[0].odds / PRIORS.later_rest_odds), *anchors[1:]]
 
 
 def _rests(

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from noiseclock.base.times import DAY_S, HOUR_S
-from noiseclock.clock.course import Course, Series
 from noiseclock.clock.evidence import LEAST_EVIDENCE
+from noiseclock.clock.fit.course import Course, Series
 from noiseclock.clock.network import LETTERS
 
 
@@ -55,7 +55,7 @@ class SensorStep(NamedTuple):
 
 @dataclass
 class Clock:
-    """Parts in order of time; a clock with none is unresolved. Its course counts days from `epoch_s`.
+    """Parts in order of time; with none it is unresolved. The course counts days from `epoch_s`.
 
     `flips` holds each change of polarity, and the signs (by `LETTERS`) after it. `doubts` are times
     in which it or its only partner was wrong. An `hourly` clock was fitted to single hours.

@@ -9,12 +9,11 @@ from scipy.signal import find_peaks
 
 from noiseclock.base.times import DAY_S, HOUR_S, day_of, day_start_s
 from noiseclock.clock import reasons
-from noiseclock.clock.course import Drift, Form, Series, fit_form
 from noiseclock.clock.evidence import LEAST_EVIDENCE
-from noiseclock.clock.fit import SENSOR_PERIODS
+from noiseclock.clock.fit.course import Drift, Form, Series, fit_form
+from noiseclock.clock.fit.priors import PRIORS
 from noiseclock.clock.network import LETTERS
 from noiseclock.clock.numerics import MAD_TO_SIGMA, OUTLIER_SIGMAS, scatter
-from noiseclock.clock.priors import PRIORS
 from noiseclock.clock.station.account import LONGEST_HOLE_S, Recordings
 from noiseclock.clock.station.clock import Clock, SensorStep
 from noiseclock.clock.station.hours import VAGUE_S, Hours
@@ -174,7 +173,7 @@ def take_out_responses(
         if max(reshaping, _turn(phases[:, before], phases[:, after])) < LEAST_EVIDENCE:
             continue
         (size_s, sigma_s), moment = clock.step(number), clock.parts[number].since
-        largest_s = SENSOR_PERIODS * hours.period_s
+        largest_s = PRIORS.sensor_periods * hours.period_s
         # A step too large for an instrument is the clock's, and only its size is in doubt.
         false_s = size_s if abs(size_s) < largest_s else 0.0
         doubt_s = abs(false_s or hours.period_s) / 2

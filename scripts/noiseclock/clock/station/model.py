@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from noiseclock.clock import reasons
-from noiseclock.clock.fit import Fit, Network, Solution
+from noiseclock.clock.fit.priors import PRIORS
+from noiseclock.clock.fit.skews import FEWEST_RECONCILED, SyncCheck, left_out
+from noiseclock.clock.fit.solve import NetworkFit, Solution
+from noiseclock.clock.fit.unknowns import Observations
 from noiseclock.clock.history import ClockHistory
-from noiseclock.clock.priors import PRIORS
-from noiseclock.clock.skews import FEWEST_RECONCILED, Sync, left_out
 from noiseclock.clock.station import account, events
 from noiseclock.clock.station.account import Rows
 from noiseclock.clock.station.anchors import anchors_of
@@ -48,7 +49,7 @@ class Verdict:
     rows: Rows
     history: ClockHistory
     events: list[Event]
-    syncs: list[Sync]
+    syncs: list[SyncCheck]
     symmetry: tuple[float, float]
     level_sigma_s: float = np.nan
     remarks: tuple[str, ...] = ()
@@ -69,19 +70,19 @@ def model_network(
     found = search_network(inversion, timeline, sources, options)
     names, clocks, warnings = inversion.station.data.tolist(), found.hours.clocks, found.warnings
     given = [
-        Sync(*sync, station=n)
+        SyncCheck(*sync, station=n)
         for n, name in enumerate(names)
         for sync in options.syncs.get(name, ())
         if clocks[n].parts
     ]
-    fit = Fit(_network(inversion, found, clocks, options))
+    fit = NetworkFit(_observations(inversion, found, clocks, options))
     syncs = fit.judge(given)
     # A clock that nobody vouches for is only presumed to have GPS.
     if left_out(syncs) >= FEWEST_RECONCILED and not inversion.trusted.data.any():
         freed = [replace(clock) for clock in clocks]
         for n in (n for n, name in enumerate(names) if name not in options.free):
             refit(freed[n], found.series[n], timeline, replace(options, free=names), names[n])
-        other = Fit(_network(inversion, found, freed, options))
+        other = NetworkFit(_observations(inversion, found, freed, options))
         if left_out(syncs) - left_out(reconciled := other.judge(given)) >= FEWEST_RECONCILED:
             fit, syncs, warnings = other, reconciled, [*warnings, _ALL_FREE]
     warnings = warnings + [_REVERSED] * any(each.sign < 0 for each in syncs)
@@ -89,15 +90,19 @@ def model_network(
     solution = fit.solve(syncs)
     verdicts = _verdicts(inversion, found, solution, sources, options)
     if witness and (shifts := witness(verdicts)):
-        shown = {names.index(name): shift for name, shift in shifts.items()}
-        solution = fit.solve(syncs, fit.witnessed(solution, shown))
+        shown = {
+            names.index(name): shift
+            for name, shift in shifts.items()
+            if clocks[names.index(name)].parts
+        }
+        solution = fit.solve(syncs, (solution, shown))
         verdicts = _verdicts(inversion, found, solution, sources, options)
     return verdicts, warnings
 
 
-def _network(
+def _observations(
     inversion: xr.Dataset, found: Searched, clocks: Sequence[Clock], options: Options
-) -> Network:
+) -> Observations:
     """Gather the observations. A delay counts where both of its stations' stacks are sound."""
     hours, trusted, ends = found.hours, inversion.trusted.data, inversion.ends.data
     timeline, anchors, sound = hours.timeline, [], found.measured.copy()
@@ -112,16 +117,16 @@ def _network(
     blur_s = np.array([clock.blur_s for clock in clocks])
     sigma_s = inversion.delay_sigma_s.data * np.sqrt((scales**2).mean(axis=1).filled(1))
     sigma_s = np.hypot(sigma_s, (blur_s * [clock.hourly for clock in clocks])[ends].max(axis=1))
-    centres, arrivals, places = np.full((3, len(ends), 2), np.nan)
+    centres, arrivals, paths = np.full((3, len(ends), 2), np.nan)
     for pair in np.flatnonzero(used.any(axis=0)).tolist():
         delays = hours.delays(pair)
         chance = PRIORS.firm_slip_chance if delays.symmetry_firm else PRIORS.slip_chance
         centres[pair] = np.hypot(delays.symmetry_sigma_s, blur_s[ends[pair]].max()), chance
         arrivals[pair] = np.subtract(hours.arrival_s(pair), [hours.constant_s[pair], 0])
-        places[pair] = delays.distance_km, np.radians(delays.azimuth_deg)
-    return Network(
+        paths[pair] = delays.distance_km, np.radians(delays.azimuth_deg)
+    return Observations(
         *(clocks, trusted, anchors, found.series[0], ends),
-        *(np.where(used, inversion.delay_s.data, np.nan), sigma_s, centres, arrivals, places),
+        *(np.where(used, inversion.delay_s.data, np.nan), sigma_s, centres, arrivals, paths),
         *(hours.period_s, options.min_fault_s, options.max_error_s, options.max_sigma_s),
     )
 
@@ -151,8 +156,9 @@ def _verdicts(
     for n, name in enumerate(inversion.station.data.tolist()):
         clock, level, responses = solution.clocks[n], solution.levels[n], found.responses[n]
         series = replace(found.series[n], value=values_s[:, n])
-        syncs = solution.syncs[n] or [Sync(*sync) for sync in options.syncs.get(name, ())]
-        synced_s = [each.time_s for each in solution.syncs[n] if each.sign]
+        syncs = [each for each in solution.syncs if each.station == n]
+        synced_s = [each.time_s for each in syncs if each.sign]
+        syncs = syncs or [SyncCheck(*sync) for sync in options.syncs.get(name, ())]
         reason, doubt_s = account.bridged(
             hours, n, clock, found.reason[:, n], inversion.error_s.data[:, n], synced_s
         )

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from noiseclock.base.times import DAY_S, HOUR_S
-from noiseclock.clock.course import Course, Series
 from noiseclock.clock.evidence import LEAST_EVIDENCE, SEARCH, evidence_of_change
+from noiseclock.clock.fit.course import Course, Series
 from noiseclock.clock.numerics import robust_fit, scatter, vertex
 from noiseclock.clock.pair.align import FASTEST_DRIFT_S_DAY
 from noiseclock.clock.station.clock import Clock, Moment, Part
@@ -111,7 +111,9 @@ def follow_resets(
         # The searched hours do not say to which run an hour between two of them belongs.
         between = np.abs(time_s[:, None] - clock.jump_times_s).min(axis=1) < HOUR_S
         # Nor have the stacks said where their own jumps lie.
-        for moment in (part.since for part in before.parts[1:] if len(before.parts) <= FEWEST_RESETS):
+        for moment in (
+            part.since for part in before.parts[1:] if len(before.parts) <= FEWEST_RESETS
+        ):
             between |= (time_s > moment.start_s) & (time_s < moment.end_s)
         return np.where((apart_s > min_fault_s) & ~between, 0, np.nan)
 

@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from noiseclock.base.times import DAY_S, HOUR_S, Interval, iso_time
-from noiseclock.clock.course import Course, Series, choose_course
 from noiseclock.clock.far.rough import RoughPiece
+from noiseclock.clock.fit.choice import choose_course
+from noiseclock.clock.fit.course import Course, Series
 from noiseclock.clock.jumps import find_curve
 from noiseclock.clock.pair.stacks import PairRecord
 from noiseclock.clock.station import account, events

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noiseclock.clock.gaussian import Checks
+from noiseclock.clock.fit.gaussian import Checks
+from noiseclock.clock.fit.priors import PRIORS
 from noiseclock.clock.numerics import OUTLIER_SIGMAS
-from noiseclock.clock.priors import PRIORS
 
-# One cause, such as a wrong sign, is believed if it reconciles so many syncs. One may do so by luck.
+# One cause, such as a wrong sign, is believed if it reconciles so many syncs. One may be luck.
 FEWEST_RECONCILED = 2
 # The blame is shared by the syncs that would explain a conflict to within this cost: odds of 20.
 _RIVAL_COST = 6.0
 
 
-class Sync(NamedTuple):
+class SyncCheck(NamedTuple):
     """An error that was given, beside what the fit without it shows, and the sigma of that.
 
     `sign` is 1 if the fit follows it, -1 if it follows its opposite, and 0 if neither.
@@ -30,16 +30,18 @@ class Sync(NamedTuple):
 
 
 def judged(
-    syncs: Sequence[Sync], checks_of: Callable[[Sequence[Sync]], Checks], tolerance_s: float
-) -> list[Sync]:
+    syncs: Sequence[SyncCheck],
+    checks_of: Callable[[Sequence[SyncCheck]], Checks],
+    tolerance_s: float,
+) -> list[SyncCheck]:
     """The syncs with their signs: as given, or all reversed, and without those that are wrong.
 
-    They are in order of station and time. `checks_of` may put rows that are beyond doubt after them.
+    They are in order of station and time. `checks_of` may put rows beyond doubt after them.
     """
     stations = [each.station for each in syncs]
     first = np.diff(stations, prepend=-1) != 0
 
-    def followed(sign: int) -> list[Sync]:
+    def followed(sign: int) -> list[SyncCheck]:
         signed = [each._replace(sign=sign if each.given_s else 1) for each in syncs]
         kept = _consistent(checks_of(signed), PRIORS.first_sync_cost * first, tolerance_s)
         return [
@@ -55,7 +57,7 @@ def judged(
     return given
 
 
-def left_out(syncs: Sequence[Sync]) -> int:
+def left_out(syncs: Sequence[SyncCheck]) -> int:
     return sum(not each.sign for each in syncs)
 
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noiseclock.clock.fit.priors import PRIORS
 from noiseclock.clock.numerics import robust_fit
-from noiseclock.clock.priors import PRIORS
 
 # A level's doubt is the miss that is exceeded once in a hundred, over that of a normal variable.
 _RARELY, _RARE_SIGMAS = 0.01, 2.58
@@ -92,7 +92,7 @@ class LevelSearch:
         for sweep in reversed(range(_MOST_SWEEPS if stations.size else 0)):
             before_s = shift_s.copy()
             for station in stations:
-                move_s, rest[station], doubt_s[station] = self._best_level(shift_s, station)
+                move_s, rest[station], doubt_s[station] = self._best_level(shift_s, int(station))
                 shift_s[station] += move_s
             moves_s, density = self._posterior(shift_s, stations)
             move_s = moves_s[density.argmax()]
@@ -128,7 +128,7 @@ class LevelSearch:
     def _posterior(
         self, shift_s: np.ndarray, stations: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Moves of some clocks together, on a grid that is fine at every peak, and their density."""
+        """Moves of some clocks together, on a grid that is fine at each peak, and their density."""
         claims, (precision, pull) = self.claims, self.lags
         side = claims.design[:, stations].sum(axis=1)
         rows = np.flatnonzero(side)
@@ -152,13 +152,13 @@ class LevelSearch:
         misses_s, (precision, pull) = self.claims.value_s - self.claims.design @ shift_s, self.lags
         log = np.log(sum(self._densities(misses_s, slice(None)))).sum()
         log += pull @ shift_s - shift_s @ precision @ shift_s / 2
-        priors = (self._prior(n, shift_s[[n]]).sum() for n in np.flatnonzero(self.open_))
+        priors = (self._prior(n, shift_s[[n]]).sum() for n in np.flatnonzero(self.open_).tolist())
         return float(log + sum(map(np.log, priors)))
 
     def _densities(
         self, misses_s: np.ndarray, rows: np.ndarray | slice
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Of misses (..., claim), if the claim is right, and if it is a blunder of Cauchy's size."""
+        """Of misses (..., claim), if the claim is right, and if it is a blunder (Cauchy's law)."""
         chance, size_s = self.claims.chance[rows], PRIORS.blunder_periods * self.period_s
         blunder = chance / np.pi * size_s / (size_s**2 + misses_s**2)
         return (1 - chance) * _normal(misses_s, self.claims.sigma_s[rows]), blunder

@@ -11,20 +11,20 @@ from scipy import linalg, sparse
 _BATCH = 512
 
 
-class Rows(NamedTuple):
+class Equations(NamedTuple):
     """Observations: design × unknowns = value, each with an independent error."""
 
     design: sparse.csr_array
     value: np.ndarray
     sigma: np.ndarray
 
-    def take(self, chosen: Any) -> "Rows":
-        return Rows(self.design[chosen], self.value[chosen], self.sigma[chosen])
+    def take(self, chosen: Any) -> "Equations":
+        return Equations(self.design[chosen], self.value[chosen], self.sigma[chosen])
 
 
-def stacked(parts: Iterable[Rows]) -> Rows:
+def stacked(parts: Iterable[Equations]) -> Equations:
     designs, values, sigmas = zip(*parts, strict=True)
-    return Rows(sparse.vstack(designs, "csr"), np.concatenate(values), np.concatenate(sigmas))
+    return Equations(sparse.vstack(designs, "csr"), np.concatenate(values), np.concatenate(sigmas))
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Gaussian:
     """What is known of the unknowns.
 
     >>> vague = Gaussian(np.zeros(1), np.full((1, 1), 1e6))
-    >>> rows = Rows(sparse.csr_array(np.ones((3, 1))), np.array([1.0, 2.0, 6.0]), np.ones(3))
+    >>> rows = Equations(sparse.csr_array(np.ones((3, 1))), np.array([1.0, 2.0, 6.0]), np.ones(3))
     >>> vague.given(rows).mean.round(3).tolist()
     [3.0]
     >>> np.round(vague.checks(rows).without([2]), 3).tolist()
@@ -42,7 +42,7 @@ class Gaussian:
     mean: np.ndarray
     covariance: np.ndarray
 
-    def given(self, rows: Rows) -> "Gaussian":
+    def given(self, rows: Equations) -> "Gaussian":
         """The same as a fit with these rows added."""
         mean, covariance = self.mean.copy(), self.covariance.copy()
         for first in range(0, rows.value.size, _BATCH):
@@ -54,15 +54,20 @@ class Gaussian:
             covariance -= shared.T @ shared
         return Gaussian(mean, covariance)
 
-    def misses(self, rows: Rows) -> np.ndarray:
+    def misses(self, rows: Equations) -> np.ndarray:
         """Each row's value less what is known of it."""
         return rows.value - rows.design @ self.mean
 
-    def among(self, rows: Rows) -> np.ndarray:
+    def among(self, rows: Equations) -> np.ndarray:
         """The covariance of the rows' quantities."""
         return rows.design @ (rows.design @ self.covariance).T
 
-    def checks(self, rows: Rows) -> "Checks":
+    def apart(self, rows: Equations, number: int) -> np.ndarray:
+        """The sigma of each row's quantity less that of one of them."""
+        among = self.among(rows)
+        return np.sqrt(np.maximum(np.diag(among) + among[number, number] - 2 * among[number], 0))
+
+    def checks(self, rows: Equations) -> "Checks":
         return Checks(self.misses(rows), self.among(rows) + np.diag(rows.sigma**2), rows.sigma)
 
 

@@ -49,6 +49,8 @@ class Priors:
     skew_blunder_chance: float = 0.01
     # Such a blunder is about so many of the band's shortest periods in size.
     blunder_periods: float = 3.0
+    # A sensor turns the arrivals by half a cycle at most: so many of the shortest periods.
+    sensor_periods: float = 1.5
     # The sigma of a sync, and the cost of doubting a station's first, when its clock was set.
     sync_sigma_s: float = 0.001
     first_sync_cost: float = 10.0
