@@ -66,16 +66,16 @@ def find_curve(
     most = np.maximum(OUTLIER_SIGMAS * series.sigma, least_jump / 2)
     excess = _excess(time[known], series.value[known], series.sigma[known])
     scaled = replace(series, sigma=np.minimum(series.sigma * excess, most), scaled=True)
-    segments = _segments(scaled, known, least_jump, breaks)
+    segments = _segments(scaled, known, least_jump, breaks, free)
     if not breaks:
-        segments = _revised(scaled, known, segments, least_jump)
+        segments = _revised(scaled, known, segments, least_jump, free)
     inner = [(time[one[-1]] + time[other[0]]) / 2 for one, other in pairwise(segments)]
     edges = np.r_[time[0] - series.spacing / 2, inner, time[-1] + series.spacing / 2].tolist()
     return Curve(segments, choose_course(series[np.concatenate(segments)], edges, least_jump, free))
 
 
 def _revised(
-    series: Series, known: np.ndarray, segments: list[np.ndarray], least_jump: float
+    series: Series, known: np.ndarray, segments: list[np.ndarray], least_jump: float, free: bool
 ) -> list[np.ndarray]:
     """Straight runs misjudge a curve. So take the best of a few changes, as long as one pays."""
     time, value = series.time, series.value
@@ -83,7 +83,7 @@ def _revised(
     @cache
     def course_of(points: tuple[int, ...]) -> Course:
         edges = time[points[0]] - series.spacing, time[points[-1]] + series.spacing
-        return choose_course(series[list(points)], edges, least_jump)
+        return choose_course(series[list(points)], edges, least_jump, free)
 
     def cost(trial: list[np.ndarray]) -> float:
         kept = np.concatenate(trial)
@@ -115,7 +115,11 @@ def _revised(
         for number, points in enumerate(now):
             course = course_of(tuple(points))
             if number and not (course.steady and course_of(tuple(now[number - 1])).steady):
-                yield cut(kept, set(starts) - {points[0]})
+                # A step that is no larger than its neighbours may be a part of their curve.
+                around = np.abs(np.diff(value[np.r_[now[number - 1][-3:], points[:3]]]))
+                step = around[min(now[number - 1].size, 3) - 1]
+                if step < OUTLIER_SIGMAS * np.sort(np.r_[0, around])[-2]:
+                    yield cut(kept, set(starts) - {points[0]})
             steps = np.abs(
                 np.diff(value[points]) - np.median(np.diff(value[points]))
                 if points.size > 3
@@ -136,7 +140,7 @@ def _revised(
             spacing, steps = np.diff(time[known]), np.diff(value[known])
             steps = (steps - np.median(steps / spacing) * spacing) / np.sqrt(spacing)
             walks = cut(known, known[1:][np.abs(steps) > _JUMP_STEPS * scatter(steps)])
-            if walks := [each for each in walks if each.size > 1]:
+            if 0 < len(walks := [each for each in walks if each.size > 1]) < len(now):
                 yield walks
 
     while (best := min([segments, *changes(segments)], key=cost)) is not segments:
@@ -145,7 +149,7 @@ def _revised(
 
 
 def _segments(
-    series: Series, known: np.ndarray, least_jump: float, breaks: Sequence[float]
+    series: Series, known: np.ndarray, least_jump: float, breaks: Sequence[float], free: bool
 ) -> list[np.ndarray]:
     """Split a series into straight runs, and join those that have no jump between them."""
     time, value, noise = series.time, series.value, series.sigma
@@ -182,7 +186,7 @@ def _segments(
         segments = [np.concatenate(segments[first:last]) for first, last in pairwise(cuts)]
         if len(segments) == 1:
             break
-        courses = [choose_course(series[own], edges_of(own), least_jump) for own in segments]
+        courses = [choose_course(series[own], edges_of(own), least_jump, free) for own in segments]
     return segments
 
 

@@ -17,7 +17,9 @@ _BEND_STEP = 2.5
 # A course that moves by more than this many least jumps from stack to stack cannot be followed.
 _WILDEST_JUMPS = 5.0
 # A segment with more corners than this is better served by a bend.
-_MOST_CORNERS = 8
+_MOST_CORNERS = 6
+# A corner is first tried at these shares of a drift's stacks.
+_CUT_SHARES = np.r_[0, 0.03, np.linspace(0.1, 0.9, 7), 0.97, 1]
 
 
 def choose_course(
@@ -109,20 +111,14 @@ class _Chooser:
         for _ in range(_MOST_CORNERS):
             best = self.best(courses)
             left = running_median(self.series.value - best.at(self.series.time), 1)
-            bent = any(drift.curved for drift in best.form.drifts)
-            if not (
-                (bent and not self.free) or np.ptp(left) > self.least_drift or self._may_rest(best)
-            ):
+            # A clock with GPS that drifts may have rested before or after.
+            if np.ptp(left) < self.least_drift and (self.free or best.steady):
                 break
-            cornered = list(self._cornered(course))
-            courses += cornered
-            if not cornered or min(map(_cost, cornered)) >= course.cost:
+            courses.append(cornered := self._cornered(course))
+            if cornered.cost >= course.cost:
                 break
-            course = min(cornered, key=_cost)
+            course = cornered
         return self.best(courses)
-
-    def _may_rest(self, course: Course) -> bool:
-        return not self.free and bool(course.form.drifts) and not course.form.corners
 
     def bent(self, others: Sequence[Drift], drift: Drift) -> Course:
         """The course in which this drift has its likeliest bend."""
@@ -136,25 +132,26 @@ class _Chooser:
             best, last, bend = min(best, trial, key=_cost), trial.cost, bend * _BEND_STEP
         return best
 
-    def _cornered(self, course: Course) -> Iterator[Course]:
-        """For each drift, the best way to cut it in two, or to put a rest before or after it."""
-        for drift in course.form.drifts:
-            others = [each for each in course.form.drifts if each != drift]
-            time = self.series.time
+    def _cornered(self, course: Course) -> Course:
+        """The best way to cut a drift in two, or to put a rest before or after it."""
+        if not (cuts := [self.fit(each) for each in self._cuts(course.form.drifts)]):
+            return course
+        course = self._polished(min(cuts, key=_cost))
+        drifts = course.form.drifts * (not self.free)
+        rested = min((self.fit(set(drifts) - {each}) for each in drifts), key=_cost, default=course)
+        return self._polished(rested) if rested.cost < course.cost else course
+
+    def _cuts(self, drifts: Sequence[Drift]) -> Iterator[list[Drift]]:
+        for drift in drifts:
+            others, time = [each for each in drifts if each != drift], self.series.time
             time = time[(time > drift.start) & (time < drift.end)]
-            if time.size < 4:
-                continue
-            shares = np.r_[0, 0.03, np.linspace(0.1, 0.9, 7), 0.97, 1]
             between = (time[1:-2] + time[2:-1]) / 2
-            times = np.unique(between[np.round(shares * (between.size - 1)).astype(int)]).tolist()
-            for kept in [slice(2)] if self.free else [slice(2), slice(1), slice(1, 2)]:
-                bends = {0.0, drift.asked[2] * (kept != slice(2))}
-                cuts = (
-                    [Drift(drift.start, at, bend), Drift(at, drift.end, bend)][kept]
-                    for at in times
-                    for bend in bends
-                )
-                yield self._polished(min((self.fit(others + cut) for cut in cuts), key=_cost))
+            tried = np.round(_CUT_SHARES * (between.size - 1)).astype(int)
+            for at in np.unique(between[tried]).tolist() if between.size else ():
+                yield [*others, Drift(drift.start, at), Drift(at, drift.end)]
+                for bend in () if self.free else {0.0, drift.asked[2]}:
+                    yield [*others, Drift(drift.start, at, bend)]
+                    yield [*others, Drift(at, drift.end, bend)]
 
     def _polished(self, course: Course) -> Course:
         """Move the corners and choose the bends, in turn."""

@@ -98,7 +98,7 @@ def search_network(
         clock.flips = _flips(inversion, timeline, n)
         clock.parts = [Part(Moment(timeline.start_s, timeline.start_s))]
         if not trusted[n]:
-            _fit_stacks(clock, series[n], timeline, least_s, options.breaks.get(names[n], []))
+            _fit_stacks(clock, series[n], timeline, options, names[n])
     hours = Hours(inversion, timeline, clocks, sources.record, sources.delays)
     warnings = inversion.attrs["warnings"].splitlines()
     measured = np.isfinite(inversion.error_s.data)
@@ -127,11 +127,13 @@ def search_network(
 
 
 def _fit_stacks(
-    clock: Clock, series: Series, timeline: Timeline, min_fault_s: float, breaks_s: Sequence[float]
+    clock: Clock, series: Series, timeline: Timeline, options: Options, name: str
 ) -> None:
     """Fit a clock to its stacks alone. Its jumps are known only to lie between two stacks."""
-    clock.parts, edges_s = [], timeline.edges_s
-    if curve := find_curve(series, min_fault_s, clock.days(breaks_s).tolist()):
+    clock.parts, edges_s, breaks_s = [], timeline.edges_s, options.breaks.get(name, [])
+    if curve := find_curve(
+        series, options.min_fault_s, clock.days(breaks_s).tolist(), name in options.free
+    ):
         clock.course, clock.parts = curve.course, [Part(Moment(edges_s[0], edges_s[0]))]
         for number, (before, after) in enumerate(pairwise(curve.segments), 1):
             since = Moment(edges_s[before[-1]], edges_s[after[0] + 1], placed=False)
@@ -219,9 +221,8 @@ def _fit_hours(
         place_jumps(hours, n, gaps[n])
         place_flips(hours, n, gaps[n])
     for n in numbers:
-        breaks_s = options.breaks.get(names[n], [])
         if _drop_doubtful_flips(hours, n, series[n]) and not trusted[n]:
-            _fit_stacks(hours.clocks[n], series[n], timeline, least_s, breaks_s)
+            _fit_stacks(hours.clocks[n], series[n], timeline, options, names[n])
         if not (hours.clocks[n].hourly or trusted[n]):
             _settle_jumps(hours, n, series[n], options, names[n], gaps[n])
 
@@ -259,11 +260,11 @@ def _settle_jumps(
     the values on its shorter side are dropped.
     """
     clock, timeline = hours.clocks[station], hours.timeline
-    least_s, breaks_s = options.min_fault_s, options.breaks.get(name, [])
+    breaks_s = options.breaks.get(name, [])
     for _ in range(_MOST_FITS):
         place_jumps(hours, station, gaps)
         if len(clock.parts) > 1:
-            refit(clock, series, timeline, replace(options, min_fault_s=least_s), name)
+            refit(clock, series, timeline, options, name)
         # A small step at a time that the user gave was not searched for, and cannot be a slip.
         numbers = [
             n
@@ -276,10 +277,10 @@ def _settle_jumps(
         counts = np.bincount(owner[np.isfinite(series.value)], minlength=len(clock.parts))
         for number in failed:
             if (size_s := abs(clock.step(number)[0])) < hours.period_s / 2:
-                least_s = max(least_s, 1.5 * size_s)
+                options = replace(options, min_fault_s=max(options.min_fault_s, 1.5 * size_s))
             else:
                 series.value[owner == number - (counts[number - 1] < counts[number])] = np.nan
-        _fit_stacks(clock, series, timeline, least_s, breaks_s)
+        _fit_stacks(clock, series, timeline, options, name)
     clock.parts = []
 
 
