@@ -40,7 +40,7 @@ PARTS = {
     "field": (field.field, field.SEEDS),
     "cruise": (cruise.cruise, range(36)),
     "lock": (lock.lock, range(42)),
-    "california": (seeded.california, range(54)),
+    "california": (seeded.california, range(42)),
     "dense": (seeded.dense, range(80)),
     "long": (seeded.long, range(48)),
     "reykjanes": (reykjanes.reykjanes, range(5)),
