@@ -11,11 +11,14 @@ import numpy as np
 
 from noiseclock.clock.evidence import LEAST_EVIDENCE
 from noiseclock.clock.fit.course import Series
+from noiseclock.clock.fit.priors import PRIORS
 from noiseclock.clock.jumps import Curve, find_curve
 from noiseclock.clock.numerics import weighted_median
 
 # How many stations are tried as the first of the largest steady group.
 _MOST_ANCHORS = 12
+# Two free clocks that part at so many times the usual rate do not both run as usual.
+_UNUSUAL_RATES = 10
 
 
 @dataclass(frozen=True)
@@ -177,22 +180,28 @@ class Relative:
     def against_consensus(self, anchor: int) -> Zero | None:
         """For a network in which no two clocks with GPS agree throughout.
 
-        A change that most stations show against the anchor is the anchor's own. Two stations share
-        a drift, or a free one takes it all, but they cannot say whose a jump is.
+        A change that most stations show against the anchor is the anchor's own. Two free clocks
+        share a usual drift, and one takes all of it from a clock with GPS. But two stations cannot
+        say whose a jump is.
         """
         curves = self.curves(*self.against(anchor), range(self.free.size))
         courses_s = np.full(self.error_s.shape, np.nan)
         for station, curve in curves.items():
             courses_s[:, station] = curve.values(self.stacks.time)
+        free, days = self.free[list(curves)], np.ptp(self.stacks.time) + self.stacks.spacing
+        usual = all(
+            np.ptp(each[np.isfinite(each)]) < _UNUSUAL_RATES * PRIORS.rate_s_day * days
+            for each in courses_s.T[list(curves)]
+        )
         smooth = all(len(each.segments) == 1 for each in curves.values())
-        fewest = 2 if smooth and self.free[list(curves)].any() else 3
+        fewest = 2 if smooth and free.any() and (usual or not free.all()) else 3
         if not (clean := np.flatnonzero(np.isfinite(courses_s).sum(axis=1) >= fewest)).size:
             return None
         steps_s = np.ma.median(np.ma.masked_invalid(np.diff(courses_s[clean], axis=0)), axis=1)
         common_s = np.full(len(courses_s), np.nan)
         common_s[clean] = np.r_[0, np.cumsum(steps_s.filled(0))]
         # A lone clock with GPS gives the time, unless it jumps.
-        lone = np.count_nonzero(~self.free[list(curves)]) == 1 and not self.free[anchor]
+        lone = np.count_nonzero(~free) == 1 and not self.free[anchor]
         if (
             lone
             and np.abs(steps_s.filled(0) - np.ma.median(steps_s)).max(initial=0) < self.min_fault_s

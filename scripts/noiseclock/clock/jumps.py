@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -66,6 +65,10 @@ def find_curve(
     most = np.maximum(OUTLIER_SIGMAS * series.sigma, least_jump / 2)
     excess = _excess(time[known], series.value[known], series.sigma[known])
     scaled = replace(series, sigma=np.minimum(series.sigma * excess, most), scaled=True)
+    # A rate outlasts jumps. Without it, a segment too short to show a rate is straight too.
+    rates = np.diff(series.value[known]) / np.diff(time[known])
+    if rates.size > 2 and abs(rate := np.median(rates)) > OUTLIER_SIGMAS * scatter(rates - rate):
+        scaled = replace(scaled, value=series.value - rate * time)
     segments = _segments(scaled, known, least_jump, breaks, free)
     if not breaks:
         segments = _revised(scaled, known, segments, least_jump, free)
@@ -98,11 +101,11 @@ def _revised(
         jumps = np.where(
             np.abs(np.diff(firsts)) < least_jump / 2, PRIORS.return_cost, PRIORS.jump_cost
         )
-        return (
-            sum(map(attrgetter("cost"), courses))
-            + jumps.sum()
-            + np.sum(PRIORS.outlier_cost + 2 * sizes)
-        )
+        # The stack that holds a jump may lie anywhere between its two sides.
+        beside = {b[0] - 1: [a[-1], b[0]] for a, b in pairwise(trial) if b[0] - a[-1] == 2}
+        blended = [n in beside and np.prod(value[beside[n]] - value[n]) < 0 for n in strays]
+        outliers = np.where(blended, 0, PRIORS.outlier_cost) + 2 * sizes
+        return sum(course.cost for course in courses) + jumps.sum() + outliers.sum()
 
     def changes(now: list[np.ndarray]) -> Iterator[list[np.ndarray]]:
         kept, starts = np.concatenate(now), [each[0] for each in now[1:]]
@@ -120,12 +123,11 @@ def _revised(
                 step = around[min(now[number - 1].size, 3) - 1]
                 if step < OUTLIER_SIGMAS * np.sort(np.r_[0, around])[-2]:
                     yield cut(kept, set(starts) - {points[0]})
-            steps = np.abs(
-                np.diff(value[points]) - np.median(np.diff(value[points]))
-                if points.size > 3
-                else [0]
-            )
-            if not course.steady and steps.max() > max(least_jump, _JUMP_STEPS * scatter(steps)):
+            if (
+                not course.steady
+                and points.size > 3
+                and (steps := _odd_steps(series[points])).max() > least_jump
+            ):
                 yield cut(kept, [*starts, points[steps.argmax() + 1]])
         # Outliers in a row may be a drift that ends in a jump, or begins with one.
         for first, last in runs(~np.isin(known, kept)):
@@ -137,15 +139,20 @@ def _revised(
                 yield from (cut(more, [*others, at]) for at in (known[first], known[last - 1] + 1))
         # In a clock that wanders, only a step that stands out from all the others is a jump.
         if len(now) > 2 and known.size >= _FEWEST_POINTS:
-            spacing, steps = np.diff(time[known]), np.diff(value[known])
-            steps = (steps - np.median(steps / spacing) * spacing) / np.sqrt(spacing)
-            walks = cut(known, known[1:][np.abs(steps) > _JUMP_STEPS * scatter(steps)])
+            walks = cut(known, known[1:][_odd_steps(series[known]) > 0])
             if 0 < len(walks := [each for each in walks if each.size > 1]) < len(now):
                 yield walks
 
     while (best := min([segments, *changes(segments)], key=cost)) is not segments:
         segments = best
     return segments
+
+
+def _odd_steps(series: Series) -> np.ndarray:
+    """The size of each step that stands out from all the others, beyond the usual rate, or zero."""
+    spacing, steps = np.diff(series.time), np.diff(series.value)
+    steps = np.abs(steps - np.median(steps / spacing) * spacing)
+    return steps * (steps / np.sqrt(spacing) > _JUMP_STEPS * scatter(steps / np.sqrt(spacing)))
 
 
 def _segments(

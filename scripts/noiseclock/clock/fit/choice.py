@@ -76,13 +76,27 @@ class _Chooser:
         return Drift(drift.start, drift.end, bend, int(modes), bend > least)
 
     def fit(self, drifts: Iterable[Drift]) -> Course:
-        """A drift between corners with under two whole stacks is a jump by another name."""
-        form = Form(self.edges, tuple(map(self.sized, sorted(drifts))))
-        course, margin = fit_form(self.series, form), np.array([1, -1]) * self.series.spacing / 2
-        inner = (each[:2] for each in form.drifts if not set(each[:2]) & set(self.edges))
-        if any(np.diff(np.searchsorted(self.series.time, each + margin)) < 2 for each in inner):
-            return replace(course, cost=np.inf)
-        return course
+        """The course with these drifts, at a further cost for those that could pass for jumps.
+
+        At a corner, a drift over fewer than three whole stacks would be a jump by another name.
+        """
+        form, spacing = (
+            Form(self.edges, tuple(map(self.sized, sorted(drifts)))),
+            self.series.spacing,
+        )
+        course, cost = fit_form(self.series, form), 0.0
+        for start, end, bend, _, curved in form.drifts:
+            wildness = curved * (bend * spacing**1.5 / PRIORS.wild_share / self.least_jump) ** 2
+            cost += PRIORS.wild_cost * wildness / (1 + wildness)
+            margins = (
+                np.array([1, -1]) * [start not in self.edges, end not in self.edges] * spacing / 2
+            )
+            if (
+                margins.any()
+                and np.diff(np.searchsorted(self.series.time, np.add((start, end), margins))) < 3
+            ):
+                cost = np.inf
+        return replace(course, cost=course.cost + cost)
 
     def best(self, courses: Iterable[Course]) -> Course:
         """The cheapest course in which no drift is so small that the clock counts as locked."""
@@ -127,7 +141,7 @@ class _Chooser:
         bend = max(bend, replace(self, free=False).least_bend(drift))
         while bend * self.series.spacing**1.5 < _WILDEST_JUMPS * self.least_jump:
             trial = self.fit([*others, drift._replace(bend=bend)])
-            if trial.cost > max(last, best.cost + PRIORS.drift_cost / 2):
+            if trial.cost > max(last, best.cost + PRIORS.drift_cost / 2) or np.isinf(trial.cost):
                 break
             best, last, bend = min(best, trial, key=_cost), trial.cost, bend * _BEND_STEP
         return best

@@ -25,12 +25,15 @@ _SAMPLES = np.linspace(-4, 4, 17)
 
 
 class Claims(NamedTuple):
-    """design (claim, station) × shifts = value, unless it is a blunder, which has its `chance`."""
+    """design (claim, station) × shifts = value, unless it is a blunder.
+
+    `blunders` (claim, 2) holds the chance of that, and its usual size.
+    """
 
     design: np.ndarray
     value_s: np.ndarray
     sigma_s: np.ndarray
-    chance: np.ndarray
+    blunders: np.ndarray
 
 
 class Rests(NamedTuple):
@@ -65,7 +68,6 @@ class LevelSearch:
     claims: Claims
     lags: tuple[np.ndarray, np.ndarray]
     open_: np.ndarray
-    period_s: float
     min_fault_s: float
     max_error_s: float
 
@@ -159,7 +161,7 @@ class LevelSearch:
         self, misses_s: np.ndarray, rows: np.ndarray | slice
     ) -> tuple[np.ndarray, np.ndarray]:
         """Of misses (..., claim), if the claim is right, and if it is a blunder (Cauchy's law)."""
-        chance, size_s = self.claims.chance[rows], PRIORS.blunder_periods * self.period_s
+        chance, size_s = self.claims.blunders[rows].T
         blunder = chance / np.pi * size_s / (size_s**2 + misses_s**2)
         return (1 - chance) * _normal(misses_s, self.claims.sigma_s[rows]), blunder
 

@@ -9,6 +9,7 @@ from noiseclock.clock.fit.gaussian import Gaussian
 from noiseclock.clock.fit.priors import PRIORS
 from noiseclock.clock.fit.unknowns import Unknowns
 from noiseclock.clock.numerics import OUTLIER_SIGMAS
+from noiseclock.clock.station.clock import has_steady_clock
 
 # A level that nothing shows has this sigma, and a constant or a drift that of so many periods.
 VAGUE_LEVEL_S, _VAGUE_PERIODS = 300.0, 100.0
@@ -46,7 +47,7 @@ def fit_delays(unknowns: Unknowns) -> Gaussian:
         columns = np.r_[unknowns.of(first), unknowns.of(second), unknowns.constants[pair]]
         normal[np.ix_(columns, columns)] += design.T @ weighed
         pull[columns] += miss_s @ weighed
-    if not any(clock.parts and clock.course.steady for clock in clocks):
+    if not has_steady_clock(clocks):
         columns, variance = _shared_bends(unknowns, normal, pull, mean)
         normal[columns, columns] += 1 / variance - 1
         pull[columns] -= mean[columns] * (1 / variance - 1)

@@ -24,6 +24,10 @@ class Priors:
     corner_cost: float = 8.0
     bend_cost: float = 2.0
     outlier_cost: float = 14.0
+    # A rate that changes by this share of the least jump from stack to stack is wild, and as rare
+    # as a few jumps.
+    wild_share: float = 0.25
+    wild_cost: float = 40.0
     # The usual fault of a clock with GPS ends with a jump back to where it began, which costs less.
     return_cost: float = 15.0
     # A clock with GPS counts as locked until it has drifted by this share of the least jump, and by

@@ -80,16 +80,20 @@ class NetworkFit:
         self, syncs: Sequence[SyncCheck], witnessed: tuple[Solution, Shifts] | None = None
     ) -> Solution:
         """Choose the claims that hold, and fit them. Earthquakes have `witnessed` a first fit."""
-        unknowns, (centres, chance) = self.unknowns, self.unknowns.centres()
+        unknowns, (centres, blunders) = self.unknowns, self.unknowns.centres()
         quakes = self._quakes(*witnessed) if witnessed else unknowns.errors([])
         claims = stacked([centres, quakes])
-        chance = np.r_[chance, [PRIORS.earthquake_blunder_chance] * quakes.value.size]
-        syncs = self._unless_overruled(syncs, claims, chance)
+        blunders = self._with_blunders(
+            blunders, PRIORS.earthquake_blunder_chance, quakes.value.size
+        )
+        syncs = self._unless_overruled(syncs, claims, blunders)
         followed = [each for each in syncs if each.sign]
         synced = np.isin(np.arange(self.unnamed.size), [each.station for each in followed])
 
         known, drifted = self._drifted(followed)
-        levels, lags, vague = self._levels(drifted, claims, chance, synced, self.unnamed & ~synced)
+        levels, lags, vague = self._levels(
+            drifted, claims, blunders, synced, self.unnamed & ~synced
+        )
         known.mean[unknowns.levels] = drifted.mean[unknowns.levels] + levels.shift_s
         known.covariance[unknowns.slowness, unknowns.slowness] = vague**2
         locks = [self._locks(drifted, levels, n, synced[n]) for n in range(synced.size)]
@@ -114,6 +118,10 @@ class NetworkFit:
         clocks = [unknowns.clock(fitted, n) for n in range(synced.size)]
         found = list(map(self._with_sigma, found, clocks))
         return Solution(clocks, found, _compared(syncs, checks, sync_rows, clocks))
+
+    def _with_blunders(self, blunders: np.ndarray, chance: float, count: int) -> np.ndarray:
+        size_s = PRIORS.blunder_periods * self.seen.period_s
+        return np.vstack([blunders, np.tile([chance, size_s], (count, 1))])
 
     def _about(self, syncs: Sequence[SyncCheck]) -> Gaussian:
         """The fit of the delays, with each vague level centred on its station's first sync."""
@@ -146,7 +154,7 @@ class NetworkFit:
         self,
         known: Gaussian,
         claims: Equations,
-        chance: np.ndarray,
+        blunders: np.ndarray,
         synced: np.ndarray,
         open_: np.ndarray,
     ) -> tuple[Levels, Equations, float]:
@@ -161,9 +169,9 @@ class NetworkFit:
         design = claims.design[:, unknowns.levels].toarray()
         search = LevelSearch(
             rests,
-            Claims(design, known.misses(claims), claims.sigma, chance),
+            Claims(design, known.misses(claims), claims.sigma, blunders),
             (np.zeros((open_.size, open_.size)), np.zeros(open_.size)),
-            *(open_, seen.period_s, seen.min_fault_s, seen.max_error_s),
+            *(open_, seen.min_fault_s, seen.max_error_s),
         )
         lags, vague = unknowns.lags(known, search.run().shift_s)
         design = lags.design[:, unknowns.levels[0] :].toarray() / lags.sigma[:, None]
@@ -174,7 +182,7 @@ class NetworkFit:
         return replace(search, lags=of_levels).run(), lags, vague
 
     def _unless_overruled(
-        self, syncs: Sequence[SyncCheck], claims: Equations, chance: np.ndarray
+        self, syncs: Sequence[SyncCheck], claims: Equations, blunders: np.ndarray
     ) -> list[SyncCheck]:
         """Leave out the syncs of a station whose level is further off than any sensor puts it."""
         followed = [each for each in syncs if each.sign]
@@ -183,9 +191,9 @@ class NetworkFit:
             return list(syncs)
         sigma_s = np.full(len(firsts), PRIORS.sensor_periods * self.seen.period_s / OUTLIER_SIGMAS)
         claims = stacked([claims, self.unknowns.syncs(firsts.values())._replace(sigma=sigma_s)])
-        chance = np.r_[chance, [PRIORS.skew_blunder_chance] * len(firsts)]
+        blunders = self._with_blunders(blunders, PRIORS.skew_blunder_chance, len(firsts))
         synced = np.isin(np.arange(self.unnamed.size), list(firsts))
-        levels = self._levels(self._drifted(followed)[1], claims, chance, synced, self.unnamed)[0]
+        levels = self._levels(self._drifted(followed)[1], claims, blunders, synced, self.unnamed)[0]
         holds = dict(zip(firsts, levels.believed[-len(firsts) :].tolist(), strict=True))
         return [each._replace(sign=each.sign * holds.get(each.station, 1)) for each in syncs]
 

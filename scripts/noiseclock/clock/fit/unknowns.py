@@ -42,7 +42,7 @@ class Anchor(NamedTuple):
 class Observations:
     """The clocks as the search left them, and the pairs. Delays are (stack, pair), or NaN.
 
-    By pair, `centres` holds the sigma of the centre of symmetry and the chance of a slip,
+    By pair, `centres` holds the sigma of the centre of symmetry and whether it is firm,
     `arrivals` their mean lag and its width, and `paths` the distance and the azimuth in radians.
     """
 
@@ -127,10 +127,15 @@ class Unknowns:
         return Equations(self._unit[columns], 0 * sigma, sigma)
 
     def centres(self) -> tuple[Equations, np.ndarray]:
-        """That each centre of symmetry lies at zero lag, and the chance that it has slipped."""
+        """That each centre of symmetry lies at zero lag, and the chance and the size of a slip.
+
+        A firm centre can be cycles off. Any other may lie anywhere among the arrivals.
+        """
         pairs = np.flatnonzero(self.measured & np.isfinite(self.seen.centres[:, 0]))
-        sigma_s, chance = self.seen.centres[pairs].T
-        return Equations(self._offsets[pairs], np.zeros(pairs.size), sigma_s), chance
+        (sigma_s, firm), far_km = self.seen.centres[pairs].T, self.seen.paths[pairs, 0]
+        chance = np.where(firm, PRIORS.firm_slip_chance, PRIORS.slip_chance)
+        size_s = PRIORS.blunder_periods * self.seen.period_s + (1 - firm) * far_km / CRUSTAL_KM_S
+        return Equations(self._offsets[pairs], 0 * sigma_s, sigma_s), np.c_[chance, size_s]
 
     def lags(self, known: Gaussian, shift_s: np.ndarray) -> tuple[Equations, float]:
         """That the arrivals' mean lags are those of a plane wave, and the sigma of its slowness.

@@ -1,7 +1,7 @@
 """The one account of a station's time: shown, with a number, or not shown, with a reason."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -316,6 +316,17 @@ def make_rows(
     bound_s = max(min_fault_s, LEAST_EVIDENCE * usual_s, np.fmax.reduce(np.abs(error_s - model_s)))
     sigma_s = np.hypot(relative_s, model_sigma_s)
     return Rows(error_s, sigma_s, status, model_s, reason.astype(str), relative_s, bound_s)
+
+
+def with_unsure_drift(rows: Rows, clock: Clock, timeline: Timeline) -> Rows:
+    """Where no clock is steady, a value against the others is no surer than the course between."""
+    if not (shown := np.isfinite(rows.clock_error_s)).any():
+        return rows
+    basis = clock.course.form.basis(clock.days(timeline.centres_s))
+    change_s = clock.course.sigma_of(basis - basis[shown].mean(axis=0))
+    return replace(
+        rows, relative_sigma_s=np.fmin(np.hypot(rows.relative_sigma_s, change_s), rows.sigma_s)
+    )
 
 
 def unshown_spans(

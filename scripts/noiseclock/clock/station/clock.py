@@ -1,6 +1,6 @@
 """One clock: the course that its stacks show, and the changes that its single hours add."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -186,10 +186,12 @@ class Clock:
     def agrees(self, series: Series, min_fault_s: float) -> np.ndarray:
         """The stacks whose own value confirms the course."""
         model_s, model_sigma_s = self.at(self.epoch_s + series.time * DAY_S)
-        # A stack far less sure than the others could confirm anything.
+        # A stack far less sure than the others could confirm anything, and so could a vague course.
         usual_s = np.ma.median(np.ma.masked_invalid(series.sigma + 0 * series.value))
         own_s = np.minimum(series.sigma, np.ma.filled(usual_s, np.inf))
-        limit_s = LEAST_EVIDENCE * np.hypot(own_s * self.course.scale, model_sigma_s)
+        limit_s = LEAST_EVIDENCE * np.hypot(
+            own_s * self.course.scale, np.fmin(model_sigma_s, min_fault_s)
+        )
         return np.abs(series.value - model_s) < np.maximum(limit_s, min_fault_s)
 
     def add_offset(
@@ -221,3 +223,8 @@ class Clock:
         number = max(int(np.searchsorted(starts_s, moment.time_s)), after + 1, 1)
         self.parts.insert(number, replace(self.parts[number - 1], since=moment))
         return number
+
+
+def has_steady_clock(clocks: Iterable[Clock]) -> bool:
+    """Whether some clock never changes, and so shows what all the others do."""
+    return any(clock.parts and clock.course.steady and not clock.hourly for clock in clocks)

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from noiseclock.clock import reasons
-from noiseclock.clock.fit.priors import PRIORS
 from noiseclock.clock.fit.skews import FEWEST_RECONCILED, SyncCheck, left_out
 from noiseclock.clock.fit.solve import NetworkFit, Solution
 from noiseclock.clock.fit.unknowns import Observations
@@ -15,7 +14,7 @@ from noiseclock.clock.history import ClockHistory
 from noiseclock.clock.station import account, events
 from noiseclock.clock.station.account import Rows
 from noiseclock.clock.station.anchors import anchors_of
-from noiseclock.clock.station.clock import Clock
+from noiseclock.clock.station.clock import Clock, has_steady_clock
 from noiseclock.clock.station.events import Event
 from noiseclock.clock.station.search import (
     Options,
@@ -120,8 +119,10 @@ def _observations(
     centres, arrivals, paths = np.full((3, len(ends), 2), np.nan)
     for pair in np.flatnonzero(used.any(axis=0)).tolist():
         delays = hours.delays(pair)
-        chance = PRIORS.firm_slip_chance if delays.symmetry_firm else PRIORS.slip_chance
-        centres[pair] = np.hypot(delays.symmetry_sigma_s, blur_s[ends[pair]].max()), chance
+        centres[pair] = (
+            np.hypot(delays.symmetry_sigma_s, blur_s[ends[pair]].max()),
+            delays.symmetry_firm,
+        )
         arrivals[pair] = np.subtract(hours.arrival_s(pair), [hours.constant_s[pair], 0])
         paths[pair] = delays.distance_km, np.radians(delays.azimuth_deg)
     return Observations(
@@ -142,7 +143,7 @@ def _values(found: Searched, clocks: Sequence[Clock]) -> np.ndarray:
         [new.error_s(centres_s) - old.error_s(centres_s) for new, old in both]
     )
     shared_s = np.zeros(centres_s.size)
-    if not any(clock.parts and clock.course.steady and not clock.hourly for clock in clocks):
+    if not has_steady_clock(clocks):
         shared_s[1:] = np.cumsum(np.ma.median(np.diff(moved_s), axis=0).filled(0))
     level_s = np.ma.masked_where(~found.measured.T, moved_s - shared_s).mean(axis=1).filled(0)
     return np.column_stack([each.value for each in found.series]) + level_s + shared_s[:, None]
@@ -164,6 +165,8 @@ def _verdicts(
         )
         measured = found.measured[:, n] & (found.reason[:, n] == "")
         rows = account.make_rows(clock, series, timeline, measured, reason, doubt_s, least_s)
+        if not has_steady_clock(solution.clocks):
+            rows = account.with_unsure_drift(rows, clock, timeline)
         if options.plain:
             rows = replace(rows, sigma_s=rows.relative_sigma_s)
         if level.source == "reference":

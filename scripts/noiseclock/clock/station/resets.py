@@ -110,11 +110,6 @@ def follow_resets(
         apart_s = np.abs(clock.error_s(time_s) - before.error_s(time_s))
         # The searched hours do not say to which run an hour between two of them belongs.
         between = np.abs(time_s[:, None] - clock.jump_times_s).min(axis=1) < HOUR_S
-        # Nor have the stacks said where their own jumps lie.
-        for moment in (
-            part.since for part in before.parts[1:] if len(before.parts) <= FEWEST_RESETS
-        ):
-            between |= (time_s > moment.start_s) & (time_s < moment.end_s)
         return np.where((apart_s > min_fault_s) & ~between, 0, np.nan)
 
     for round_ in range(_ROUNDS):

@@ -207,6 +207,8 @@ def _fit_hours(
     phase_rad = {n: restlessness_rad(hours, n) for n in numbers}
     restless = [n for n in numbers if is_restless(hours, n, series[n], least_s, phase_rad[n])]
     for n in sorted(restless, key=lambda n: (trusted[n], -phase_rad[n].max(initial=0))):
+        # The course of the hours must beat that of the stacks at its best.
+        place_jumps(hours, n, gaps[n])
         clock, before = hours.clocks[n], replace(hours.clocks[n])
         if follow_resets(hours, n, series[n], least_s, gaps[n]):
             attributed = settle(hours, n, (timeline.start_s, timeline.end_s), trusted)
