@@ -1,10 +1,8 @@
 """The search for jumps in a series of stacks. The course between them is the model's."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -70,89 +68,97 @@ def find_curve(
     if rates.size > 2 and abs(rate := np.median(rates)) > OUTLIER_SIGMAS * scatter(rates - rate):
         scaled = replace(scaled, value=series.value - rate * time)
     segments = _segments(scaled, known, least_jump, breaks, free)
-    if not breaks:
-        segments = _revised(scaled, known, segments, least_jump, free)
-    inner = [(time[one[-1]] + time[other[0]]) / 2 for one, other in pairwise(segments)]
-    edges = np.r_[time[0] - series.spacing / 2, inner, time[-1] + series.spacing / 2].tolist()
-    return Curve(segments, choose_course(series[np.concatenate(segments)], edges, least_jump, free))
+    search = _Revision(series, known, least_jump, free)
+    curve = search.curve(segments)
+    # Straight runs misjudge a curve, and know nothing of each other's rates.
+    while not breaks and (trials := [search.curve(each) for each in search.changes(curve)]):
+        if (best := min([curve, *filter(search.is_jumping, trials)], key=search.cost)) is curve:
+            break
+        curve = best
+    return curve
 
 
-def _revised(
-    series: Series, known: np.ndarray, segments: list[np.ndarray], least_jump: float, free: bool
-) -> list[np.ndarray]:
-    """Straight runs misjudge a curve. So take the best of a few changes, as long as one pays."""
-    time, value = series.time, series.value
+@dataclass(frozen=True)
+class _Revision:
+    """Tries other segments on a series, by the cost of the whole course."""
 
-    @cache
-    def course_of(points: tuple[int, ...]) -> Course:
-        edges = time[points[0]] - series.spacing, time[points[-1]] + series.spacing
-        return choose_course(series[list(points)], edges, least_jump, free)
+    series: Series
+    known: np.ndarray
+    least_jump: float
+    free: bool
+    chosen: dict[bytes, tuple[Drift, ...]] = field(default_factory=dict)
 
-    def cost(trial: list[np.ndarray]) -> float:
-        kept = np.concatenate(trial)
-        strays = np.setdiff1d(known, kept)
+    def curve(self, segments: list[np.ndarray]) -> Curve:
+        time, half = self.series.time, self.series.spacing / 2
+        inner = [(time[one[-1]] + time[other[0]]) / 2 for one, other in pairwise(segments)]
+        edges, own = np.r_[time[0] - half, inner, time[-1] + half], np.concatenate(segments)
+        options = self.least_jump, self.free, self.chosen
+        return Curve(segments, choose_course(self.series[own], edges.tolist(), *options))
+
+    def is_jumping(self, curve: Curve) -> bool:
+        """Whether each of its jumps is large enough to be one."""
+        inner, numbers = curve.course.form.edges[1:-1], np.arange(len(curve.segments) - 1)
+        steps = curve.course.at(inner, numbers + 1) - curve.course.at(inner, numbers)
+        return bool(np.all(np.abs(steps) > self.least_jump))
+
+    def cost(self, curve: Curve) -> float:
+        time, value, course = self.series.time, self.series.value, curve.course
+        strays = np.setdiff1d(self.known, np.concatenate(curve.segments))
         # Outliers of every order of magnitude are equally likely.
-        miss = np.abs(value[strays] - np.interp(time[strays], time[kept], value[kept]))
-        sizes = np.log(np.maximum(miss / series.sigma[strays] / OUTLIER_SIGMAS, 1))
-        courses = [course_of(tuple(each)) for each in trial]
-        firsts = np.array(
-            [course.at(time[each[0]])[0] for course, each in zip(courses, trial, strict=True)]
-        )
-        jumps = np.where(
-            np.abs(np.diff(firsts)) < least_jump / 2, PRIORS.return_cost, PRIORS.jump_cost
-        )
-        # The stack that holds a jump may lie anywhere between its two sides.
-        beside = {b[0] - 1: [a[-1], b[0]] for a, b in pairwise(trial) if b[0] - a[-1] == 2}
-        blended = [n in beside and np.prod(value[beside[n]] - value[n]) < 0 for n in strays]
-        outliers = np.where(blended, 0, PRIORS.outlier_cost) + 2 * sizes
-        return sum(course.cost for course in courses) + jumps.sum() + outliers.sum()
-
-    def changes(now: list[np.ndarray]) -> Iterator[list[np.ndarray]]:
-        kept, starts = np.concatenate(now), [each[0] for each in now[1:]]
-
-        def cut(points: np.ndarray, at: Any) -> list[np.ndarray]:
-            return [
-                each for each in np.split(points, np.searchsorted(points, sorted(at))) if each.size
-            ]
-
-        for number, points in enumerate(now):
-            course = course_of(tuple(points))
-            if number and not (course.steady and course_of(tuple(now[number - 1])).steady):
-                # A step that is no larger than its neighbours may be a part of their curve.
-                around = np.abs(np.diff(value[np.r_[now[number - 1][-3:], points[:3]]]))
-                step = around[min(now[number - 1].size, 3) - 1]
-                if step < OUTLIER_SIGMAS * np.sort(np.r_[0, around])[-2]:
-                    yield cut(kept, set(starts) - {points[0]})
+        miss = np.abs(value - course.at(time))[strays] / self.series.sigma[strays]
+        cost = course.cost + 2 * np.log(np.maximum(miss / OUTLIER_SIGMAS, 1)).sum()
+        cost += PRIORS.outlier_cost * strays.size
+        for one, other in pairwise(curve.segments):
+            # The stack that holds a jump may lie anywhere between its two sides.
             if (
-                not course.steady
-                and points.size > 3
-                and (steps := _odd_steps(series[points])).max() > least_jump
+                other[0] - one[-1] == 2
+                and np.prod(value[[one[-1], other[0]]] - value[one[-1] + 1]) < 0
             ):
-                yield cut(kept, [*starts, points[steps.argmax() + 1]])
-        # Outliers in a row may be a drift that ends in a jump, or begins with one.
+                cost -= PRIORS.outlier_cost
+            if np.ptp(course.at(time[[one[0], other[0]]])) < self.least_jump / 2:
+                cost -= PRIORS.jump_cost - PRIORS.return_cost
+        return float(cost)
+
+    def changes(self, curve: Curve) -> Iterator[list[np.ndarray]]:
+        """Segments with one jump less, one more, or a run of outliers taken in."""
+        known, value, now = self.known, self.series.value, curve.segments
+        kept, starts = np.concatenate(now), {each[0] for each in now[1:]}
+        for number, (one, other) in enumerate(pairwise(now)):
+            # A step that is no larger than its neighbours may be a part of their curve.
+            around = np.abs(np.diff(value[np.r_[one[-3:], other[:3]]]))
+            small = around[min(one.size, 3) - 1] < OUTLIER_SIGMAS * np.sort(np.r_[0, around])[-2]
+            if small and (curve.course.form.within(number) or curve.course.form.within(number + 1)):
+                yield _cut(kept, starts - {other[0]})
+        left = (value - curve.values(self.series.time))[kept]
+        for apart in 1, 2:
+            steps = np.abs(left[apart:] - left[:-apart])
+            if steps.size and steps[at := steps.argmax()] > self.least_jump:
+                yield _cut(np.delete(kept, slice(at + 1, at + apart)), starts | {kept[at + apart]})
         for first, last in runs(~np.isin(known, kept)):
             if last - first > 1:
-                more = np.union1d(kept, known[first:last])
-                others = [
-                    at for at in starts if not known[first] < at <= known[min(last, known.size - 1)]
-                ]
-                yield from (cut(more, [*others, at]) for at in (known[first], known[last - 1] + 1))
+                more, ends = (
+                    np.union1d(kept, known[first:last]),
+                    {known[first], known[last - 1] + 1},
+                )
+                others = starts - set(known[first : last + 1])
+                yield from (_cut(more, others | own) for own in [*({end} for end in ends), ends])
         # In a clock that wanders, only a step that stands out from all the others is a jump.
         if len(now) > 2 and known.size >= _FEWEST_POINTS:
-            walks = cut(known, known[1:][_odd_steps(series[known]) > 0])
+            walks = _cut(known, known[1:][_stands_out(self.series[known])])
             if 0 < len(walks := [each for each in walks if each.size > 1]) < len(now):
                 yield walks
 
-    while (best := min([segments, *changes(segments)], key=cost)) is not segments:
-        segments = best
-    return segments
+
+def _cut(points: np.ndarray, starts: Iterable[int]) -> list[np.ndarray]:
+    parts = np.split(points, np.searchsorted(points, sorted(starts)))
+    return [each for each in parts if each.size]
 
 
-def _odd_steps(series: Series) -> np.ndarray:
-    """The size of each step that stands out from all the others, beyond the usual rate, or zero."""
+def _stands_out(series: Series) -> np.ndarray:
+    """The steps that are far larger than all the others, beyond the usual rate."""
     spacing, steps = np.diff(series.time), np.diff(series.value)
-    steps = np.abs(steps - np.median(steps / spacing) * spacing)
-    return steps * (steps / np.sqrt(spacing) > _JUMP_STEPS * scatter(steps / np.sqrt(spacing)))
+    steps = (steps - np.median(steps / spacing) * spacing) / np.sqrt(spacing)
+    return np.abs(steps) > _JUMP_STEPS * scatter(steps)
 
 
 def _segments(

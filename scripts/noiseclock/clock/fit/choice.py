@@ -23,9 +23,15 @@ _CUT_SHARES = np.r_[0, 0.03, np.linspace(0.1, 0.9, 7), 0.97, 1]
 
 
 def choose_course(
-    series: Series, edges: Sequence[float], least_jump: float, free: bool = False
+    series: Series,
+    edges: Sequence[float],
+    least_jump: float,
+    free: bool = False,
+    chosen: dict[bytes, tuple[Drift, ...]] | None = None,
 ) -> Course:
     """The likeliest course with these jumps. A `free` clock never rests.
+
+    `chosen` remembers each segment's drifts, for other calls on stacks of the same series.
 
     >>> time = np.arange(30.0)
     >>> series = Series(time, 0.5 * np.maximum(time - 12.3, 0), np.full(30, 0.03))
@@ -33,14 +39,17 @@ def choose_course(
     [12.3]
     """
     owner, drifts = np.searchsorted(edges[1:-1], series.time, side="right"), list[Drift]()
+    chosen = {} if chosen is None else chosen
     for number, limits in enumerate(pairwise(edges)):
         if (own := series[owner == number]).time.size >= 3:
-            drifts += _Chooser(own, limits, least_jump, free).best_segment().form.drifts
+            if (key := np.r_[limits, own.time].tobytes()) not in chosen:
+                chosen[key] = _Chooser(own, limits, least_jump, free).best_segment().form.drifts
+            drifts += chosen[key]
         elif free:
             drifts.append(Drift(limits[0], limits[1]))
     chooser = _Chooser(series, tuple(edges), least_jump, free)
     if len(edges) == 2:
-        return fit_form(series, Form(tuple(edges), tuple(chooser.sized(each) for each in drifts)))
+        return chooser.fit(drifts)
     return chooser.joined(drifts)
 
 
