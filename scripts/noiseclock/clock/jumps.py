@@ -96,10 +96,10 @@ class _Revision:
         return Curve(segments, choose_course(self.series[own], edges.tolist(), *options))
 
     def is_jumping(self, curve: Curve) -> bool:
-        """Whether each of its jumps is large enough to be one."""
+        """Whether each of its jumps is large enough to be one, and leads to more than one stack."""
         inner, numbers = curve.course.form.edges[1:-1], np.arange(len(curve.segments) - 1)
         steps = curve.course.at(inner, numbers + 1) - curve.course.at(inner, numbers)
-        return bool(np.all(np.abs(steps) > self.least_jump))
+        return bool(np.all(np.abs(steps) > self.least_jump)) and min(map(len, curve.segments)) > 1
 
     def cost(self, curve: Curve) -> float:
         time, value, course = self.series.time, self.series.value, curve.course

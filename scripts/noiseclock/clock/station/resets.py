@@ -142,7 +142,8 @@ def resets_of(clock: Clock) -> np.ndarray:
     sizes_s = np.array([clock.step(number)[0] for number in range(1, len(clock.parts))])
     if sizes_s.size < FEWEST_RESETS or not (usual_s := np.median(sizes_s)):
         return np.zeros(0, int)
-    gained_s = rates_of(clock)[:-1] * usual_s < 0
+    lengths = np.diff(clock.days([clock.epoch_s, *clock.jump_times_s]))
+    gained_s = -rates_of(clock)[:-1] * np.median(lengths) / usual_s > 1 / _LARGEST_RESET
     alike = (sizes_s / usual_s > 0) & (sizes_s / usual_s < _LARGEST_RESET)
     stepping = all(part.offset_sigma_s for part in clock.parts)
     alike &= gained_s | stepping
