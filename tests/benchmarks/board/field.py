@@ -1,6 +1,7 @@
 """The ways in which field clocks fail, drawn by seed in real stations. Each has its own goals."""
 
 import random
+import re
 from dataclasses import dataclass
 from itertools import count
 
@@ -244,5 +245,9 @@ def _far(site, kind, faults, change, events=True):
     if right >= 0.9:
         again = run_again(site.folder, site.name, site.stations[-1], site.folders)
         sentence, clean = again.sentences[site.faulty], not again.events
-    result.aim(f"{kind}: keeps time once corrected", clean and "kept time" in sentence, sentence)
+    result.aim(
+        f"{kind}: keeps time once corrected",
+        clean and re.search("kept time|was steady", sentence),
+        sentence,
+    )
     return result

@@ -74,6 +74,7 @@ class _Chooser:
         count = np.diff(np.searchsorted(self.series.time, drift[:2])).item()
         # A sine takes half of the values' weight, and the line through them most of the rest.
         hidden = self.series.usual_sigma * np.sqrt(10 / max(count, 10))
+        hidden *= 1 if drift.start in self.edges else PRIORS.lost_lock_bends
         return hidden / PRIORS.ageing_factor / sag(drift.end - drift.start)
 
     def sized(self, drift: Drift) -> Drift:

@@ -37,9 +37,11 @@ class Priors:
     # The usual rate of a free clock. Sea-floor loggers gain or lose 1 to 5 s a year.
     rate_s_day: float = 0.01
     # A crystal ages, so a parabola is this many times larger than the next term of a drift's curve.
-    ageing_factor: float = 5.0
+    ageing_factor: float = 3.0
     # A free clock's rate wanders by at least this in a day. Ageing then bends a year by 0.1 s.
-    least_bend_s_day: float = 2e-5
+    least_bend_s_day: float = 3e-5
+    # A loss of lock is seldom straight. It bends by so many times what its stacks could hide.
+    lost_lock_bends: float = 6.0
 
     # The chance that a clock was never right, and the odds that it was right at a later rest and
     # not at its first. A rest of some hours, or one without lock, has these odds once more.

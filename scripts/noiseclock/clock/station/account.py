@@ -269,6 +269,7 @@ def near_corners(clock: Clock, series: Series) -> np.ndarray:
     """What the uncertain time of a corner adds to each stack's sigma.
 
     The corner may lie wherever the two rates have not yet parted by more than the values scatter.
+    It pins the drift beside it, less with every stack.
     """
     doubt_s, known = np.zeros(series.time.size), np.isfinite(series.value)
     for corner in clock.course.form.corners if clock.parts else ():
@@ -276,7 +277,18 @@ def near_corners(clock: Clock, series: Series) -> np.ndarray:
         before_s, at_s, after_s = clock.course.at(corner + np.array([-1e-3, 0, 1e-3]))
         days = np.maximum(np.abs(series.time - corner) - series.spacing / 2, 0)
         apart_s = abs(before_s - 2 * at_s + after_s) / 1e-3 * days
-        doubt_s[apart_s < LEAST_EVIDENCE * usual_s] = usual_s
+        drifting = np.any(
+            [
+                (series.time > a) & (series.time < b)
+                for a, b, *_ in clock.course.form.drifts
+                if corner in (a, b)
+            ],
+            axis=0,
+        )
+        share = np.where(
+            apart_s < LEAST_EVIDENCE * usual_s, 1, drifting / np.sqrt(1 + days / series.spacing)
+        )
+        doubt_s = np.maximum(doubt_s, usual_s * share.round(1))
     return doubt_s
 
 
