@@ -86,7 +86,7 @@ def faults(seeds, folders):
         with patch.multiple(nights, STEP_DAYS=step, _LEAST_EARLIER_DAYS=3 * step, _LATE_DAYS=2):
             scores["two parts"].append(in_process(*case))
         for way, each in scores.items():
-            each[-1].seed, each[-1].held_out = seed, False
+            each[-1].seed = seed
             if scores["one piece"][-1].failures != scores["two parts"][-1].failures:
                 print(*scoreboard.listing(way, each[-1:]), flush=True)
     print(scoreboard.table(scores))
