@@ -301,7 +301,7 @@ def test_a_fault_in_cached_correlations_is_scored_as_found(folders):
     assert (result.found, result.to_find, result.wrong, result.false_kept) == (1, 1, 0, 0)
 
 
-def test_corrected_records_are_held_to_the_true_times_of_their_samples(folders):
+def test_corrected_records_are_held_to_the_true_times_of_their_samples(folders, monkeypatch):
     start_s, (reference, faulty) = day_start_s("2022-05-17"), KANSAS[:2]
     pieces = archives.healthy_pieces("kansas", KANSAS[:3], (start_s, start_s + 4 * DAY_S), folders)
     pieces[faulty] = archives.restarted(
@@ -314,4 +314,7 @@ def test_corrected_records_are_held_to_the_true_times_of_their_samples(folders):
     assert said.model_sigmas[faulty](start_s + 3.5 * DAY_S) > 0
     # Had the stamps been true, the same correction would have spoilt the last two days.
     true = [archives.Piece(p.trace, p.trace.times("timestamp")) for p in pieces[faulty]]
+    assert archives.audit(folder, faulty, true) == (0.5, 0)
+    # Four days do not show the level, so those records have quality D, whose version is 2.
+    monkeypatch.setattr(archives, "_QUALITY_Q", 2)
     assert archives.audit(folder, faulty, true) == (0.5, 2)

@@ -132,7 +132,8 @@ def test_a_random_walk_jumps_only_where_a_step_stands_out(rate):
 
 def test_values_that_lie_anywhere_are_no_course():
     value = np.random.default_rng(0).normal(0, 3, TIME.size)
-    assert sum(each.size for each in curve_of(value).segments) < TIME.size / 2
+    course = curve_of(value).course
+    assert course.steady and course.sigma_of(course.form.basis(TIME)).min() > 3 / np.sqrt(TIME.size)
 
 
 def test_a_short_segment_keeps_the_rate_of_its_neighbours():

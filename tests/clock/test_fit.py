@@ -211,3 +211,38 @@ def test_a_later_rest_that_the_arrivals_favour_is_exactly_zero():
     centres = {(0, 1): (0.08, 0.1, True)}
     errors_s = model(fitted(np.outer(DAYS < 20, [0, 0.9]), "AB", "A", 0, centres))[0][:, 1]
     assert errors_s[0] == pytest.approx(0.9, abs=0.04) and errors_s[-1] == 0
+
+
+def test_a_land_station_without_delays_does_not_stop_a_cruise():
+    true_s = np.outer(DAYS, [np.nan, -0.02, 0.005, 0.03])
+    syncs = {name: [(0, 0.0), (DAYS[-1] * DAY_S, true_s[-1, n])] for n, name in enumerate("BCD", 1)}
+    verdicts = fitted(true_s, seed=0, syncs=syncs).verdicts
+    for n, name in enumerate("BCD", 1):
+        assert verdicts[name].rows.model_s == pytest.approx(true_s[:, n], abs=0.05)
+
+
+def test_a_lone_land_station_keeps_its_own_loss_of_lock():
+    true_s = np.outer(DAYS, [0, -0.01, 0.005, 0.012])
+    true_s[:, 0] = 0.06 * np.maximum(DAYS - DAYS[-15], 0)
+    syncs = {name: [(0, 0.0), (DAYS[-1] * DAY_S, true_s[-1, n])] for n, name in enumerate("BCD", 1)}
+    outcome = fitted(true_s, seed=0, syncs=syncs)
+    for n, name in enumerate("ABCD"):
+        assert outcome.verdicts[name].rows.model_s == pytest.approx(true_s[:, n], abs=0.1)
+    assert "No other clock confirms that A" in outcome.warnings[0]
+
+
+def test_two_skews_with_one_blunder_do_not_outvote_two_clocks_with_gps():
+    true_s = np.outer(DAYS, [0, 0, 0.005, 0.012])
+    end_s = DAYS[-1] * DAY_S
+    syncs = {name: [(0, 0.0), (end_s, true_s[-1, n] + 1)] for n, name in enumerate("CD", 2)}
+    verdicts = fitted(true_s, seed=0, syncs=syncs).verdicts
+    assert not verdicts["A"].rows.model_s.any()
+    assert [sync.sign for name in "CD" for sync in verdicts[name].syncs] == [1, 0, 1, 0]
+
+
+def test_a_lone_sync_that_the_firm_centres_deny_is_named_and_doubted():
+    centres = dict.fromkeys([(0, 1), (0, 2), (1, 2)], FIRM)
+    outcome = fitted(np.zeros((COUNT, 3)), "ABC", "A", 0, centres, syncs={"B": [(0, 1.0)]})
+    history = outcome.verdicts["B"].history
+    assert abs(history.error_at(0)) < 2.2 * history.sigma_at(0)
+    assert "The correlations of B lie" in outcome.warnings[0]

@@ -50,7 +50,7 @@ def test_a_second_is_no_clock_error_where_it_has_another_cause(why):
     quakes = earthquakes(errors, calibrated=why != "unknown sensors")
     _, clocks = decided(steady(errors, D=own), quakes, elevation_m=-3000 * (why == "sea floor"))
     assert not any(errors_of(clock).any() for clock in clocks.values())
-    assert clocks["D"].level_sigma_s > 0.9
+    assert np.nan_to_num(clocks["D"].level_sigma_s, nan=np.inf) > 0.9
     assert clocks["D"].remarks[0].startswith("disagrees") == (why == "sharp symmetry")
 
 

@@ -65,12 +65,13 @@ def test_a_single_stack_gives_the_curve_of_aftan(real_data, tmp_path):
     assert ours.group_velocity_km_s.values == pytest.approx(expected, rel=0.01)
 
 
-def test_the_stacks_of_ocloc_are_too_few_for_a_verdict(real_data, tmp_path):
+def test_the_three_stacks_of_ocloc_give_the_drift_of_the_whole_cruise(real_data, tmp_path):
     folder = real_data / "ocloc"
     data = {"correlations": str(folder), "metadata": str(folder / "stations.csv")}
     snakemake(tmp_path, {"data": data, "clock": {"reference": "KEF"}}, "clocks", cores=1)
     errors = pd.read_csv(tmp_path / "results/clock_errors.csv")
-    assert errors.query("station == 'XX.O01'").status.tolist() == ["unresolved"] * 3
+    first_s, _, last_s = errors.query("station == 'XX.O01'").clock_error_s
+    assert (last_s - first_s) / 100 == pytest.approx(0.0022, abs=0.0005)
     assert "neighbours share noise" in (tmp_path / "results/summary.txt").read_text()
 
 

@@ -92,6 +92,7 @@ class Relative:
         """The largest group of clocks with GPS that keep time with each other."""
         best: dict[int, float] = {}
         seen, locked = set[int](), [n for n in self.anchors() if not self.free[n]]
+        locked = [n for n in locked if np.isfinite(self.against(n)[0]).any()]
         for anchor in locked[:_MOST_ANCHORS]:
             if anchor not in seen and 2 * len(best) <= len(locked):
                 group = self.steady_with(anchor, sorted(locked))
@@ -200,13 +201,12 @@ class Relative:
         steps_s = np.ma.median(np.ma.masked_invalid(np.diff(courses_s[clean], axis=0)), axis=1)
         common_s = np.full(len(courses_s), np.nan)
         common_s[clean] = np.r_[0, np.cumsum(steps_s.filled(0))]
-        # A lone clock with GPS gives the time, unless it jumps.
-        lone = np.count_nonzero(~free) == 1 and not self.free[anchor]
-        if (
-            lone
-            and np.abs(steps_s.filled(0) - np.ma.median(steps_s)).max(initial=0) < self.min_fault_s
-        ):
-            return self.against_group({anchor: 0.0})
+        # A lone clock with GPS gives the time, unless several others bend or jump alike against it.
+        if np.count_nonzero(~free) == 1 and not self.free[anchor]:
+            line = np.c_[np.ones(clean.size), self.stacks.time[clean]]
+            bend_s = common_s[clean] - line @ np.linalg.lstsq(line, common_s[clean])[0]
+            if free.size == 2 or np.abs(bend_s).max() < self.min_fault_s / 2:
+                return self.against_group({anchor: 0.0})
         error_s, sigma_s, _ = self.vote(courses_s - common_s[:, None])
         return self.carry(Zero(error_s, sigma_s, np.zeros(len(error_s), bool), [anchor]))
 
@@ -215,20 +215,29 @@ def choose_zero(relative: Relative, named: list[int], stations: list[str], plain
     """The named references, or else the largest steady group, or else the fewest changes."""
     never = np.zeros(len(relative.part), bool)
     if plain:
-        anchor = (named or relative.anchors())[0]
-        return Zero(*relative.against(anchor), never, [anchor], [anchor])
+        anchor = (named or sorted(relative.anchors(), key=relative.free.__getitem__))[0]
+        held = [anchor] * (not relative.free[anchor])
+        return Zero(*relative.against(anchor), never, [anchor], held)
     majority = relative.majority()
     if named:
         return _named_zero(relative, named, majority, stations)
     if len(majority) > 1:
         return relative.against_group(majority)
     anchor = next(iter(majority or relative.anchors()))
-    if zero := relative.against_consensus(anchor):
+    # A clock with GPS that recorded little must not leave the others without a zero.
+    tried = map(relative.against_consensus, dict.fromkeys([anchor, relative.anchors()[0]]))
+    if zeros := list(filter(None, tried)):
+        zero = max(zeros, key=lambda each: np.isfinite(each.error_s).sum())
         warning = (
             "No two clocks keep time with each other throughout, so each change is put down to "
             "the fewest stations. Name a trusted clock in clock.reference if there is one."
         )
-        return replace(zero, warnings=[warning] * (not relative.free.any()))
+        if relative.free.any():
+            warning = (
+                f"No other clock confirms that {stations[anchor]} had GPS time, and a drift of its "
+                "own would show in all the others. Name it in clock.reference or in clock.free."
+            )
+        return replace(zero, warnings=[warning] * bool(majority))
     error_s, sigma_s = relative.against(anchor)
     zero = Zero(error_s * np.nan, sigma_s, never, [anchor])
     if not np.isfinite(error_s).any():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from noiseclock.base.errors import Finding, NoiseclockError, counted, kilometres
 from noiseclock.base.times import DAY_S, HOUR_S
-from noiseclock.clock.curves import DRIFT_SHARE
+from noiseclock.clock.fit.priors import PRIORS
 from noiseclock.columns.survey import plan_survey
 from noiseclock.correlation.pairs import needed_components
 from noiseclock.settings.root import Settings
@@ -161,8 +161,8 @@ def check(paths: Sequence[str]) -> Iterator[str]:
     least_s, hours = clock.model["min_fault_s"], round(clock.timeline["stack_s"] / HOUR_S)
     yield (
         f"The smallest fault that can be found is a jump of {least_s:.2g} s, or a drift that adds "
-        f"up to {DRIFT_SHARE * least_s:.2g} s, in stacks of {counted(hours, 'hour')}. "
-        "Weak pairs raise that limit."
+        f"up to {PRIORS.least_drift_share * least_s:.2g} s, in stacks of {counted(hours, 'hour')}. "
+        "Weak pairs raise that limit, and a free clock is corrected for any drift."
     )
     for warning in what_cannot_work(clock, plan, pairing.pairs.values()):
         yield f"Warning: {warning}"

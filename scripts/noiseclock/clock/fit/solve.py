@@ -51,11 +51,15 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
-    """The fitted clocks, their levels, and the syncs beside the fit without each."""
+    """The fitted clocks, their levels, and the syncs beside the fit without each.
+
+    `contested_s` is what the firm centres would add to each clock whose syncs overrule them all.
+    """
 
     clocks: list[Clock]
     levels: list[Level]
     syncs: list[SyncCheck]
+    contested_s: np.ndarray
 
 
 class NetworkFit:
@@ -107,17 +111,31 @@ class NetworkFit:
         *lock_rows, sync_rows = np.split(np.arange(len(gains)), np.cumsum(list(map(len, locks))))
         weights = abs(claims.design[:, unknowns.levels]).T * (levels.believed / claims.sigma**2)
         by_centres = weights @ np.r_[np.ones(centres.value.size), -np.ones(quakes.value.size)]
+        contested_s = self._contested_s(fitted, centres, blunders, levels) * synced
+        rivals_s = np.maximum(levels.doubt_s, np.abs(contested_s) / 2)
         found, doubts = [], np.zeros((synced.size, unknowns.size))
         for n, rows in enumerate(lock_rows):
             source = "sync" if synced[n] else self._source(n, levels.rest[n], by_centres[n])
-            level, doubt_s = self._shown(n, locks[n], checks, rows, levels.doubt_s[n])
+            level, doubt_s = self._shown(n, locks[n], checks, rows, rivals_s[n])
             found.append(level._replace(source=level.source or source))
             doubts[n] = doubt_s * gains[rows].sum(axis=0)
             doubts[n, unknowns.levels[n]] += doubt_s * (not rows.size)
         fitted.covariance[:] += doubts.T @ doubts
         clocks = [unknowns.clock(fitted, n) for n in range(synced.size)]
         found = list(map(self._with_sigma, found, clocks))
-        return Solution(clocks, found, _compared(syncs, checks, sync_rows, clocks))
+        return Solution(clocks, found, _compared(syncs, checks, sync_rows, clocks), contested_s)
+
+    def _contested_s(
+        self, fitted: Gaussian, centres: Equations, blunders: np.ndarray, levels: Levels
+    ) -> np.ndarray:
+        """By station, the move that its firm centres ask for, if all are taken for slips."""
+        firm = np.flatnonzero(blunders[: centres.value.size, 0] == PRIORS.firm_slip_chance)
+        misses_s, contested_s = fitted.misses(centres)[firm], np.zeros(self.unnamed.size)
+        for n, side in enumerate(centres.design[firm][:, self.unknowns.levels].toarray().T):
+            asked_s = (misses_s * side)[side != 0]
+            if self.unnamed[n] and asked_s.size and not levels.believed[firm][side != 0].any():
+                contested_s[n] = np.median(asked_s)
+        return contested_s * (np.abs(contested_s) > self.seen.min_fault_s)
 
     def _with_blunders(self, blunders: np.ndarray, chance: float, count: int) -> np.ndarray:
         size_s = PRIORS.blunder_periods * self.seen.period_s

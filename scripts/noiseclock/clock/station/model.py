@@ -76,13 +76,14 @@ def model_network(
     ]
     fit = NetworkFit(_observations(inversion, found, clocks, options))
     syncs = fit.judge(given)
-    # A clock that nobody vouches for is only presumed to have GPS.
-    if left_out(syncs) >= FEWEST_RECONCILED and not inversion.trusted.data.any():
+    # Clocks that nobody vouches for are only presumed to have GPS. More skews can outvote them.
+    fewest = max(FEWEST_RECONCILED, 1 + sum(has_steady_clock([clock]) for clock in clocks))
+    if left_out(syncs) >= fewest and not inversion.trusted.data.any():
         freed = [replace(clock) for clock in clocks]
         for n in (n for n, name in enumerate(names) if name not in options.free):
             refit(freed[n], found.series[n], timeline, replace(options, free=names), names[n])
         other = NetworkFit(_observations(inversion, found, freed, options))
-        if left_out(syncs) - left_out(reconciled := other.judge(given)) >= FEWEST_RECONCILED:
+        if left_out(syncs) - left_out(reconciled := other.judge(given)) >= fewest:
             fit, syncs, warnings = other, reconciled, [*warnings, _ALL_FREE]
     warnings = warnings + [_REVERSED] * any(each.sign < 0 for each in syncs)
 
@@ -96,7 +97,12 @@ def model_network(
         }
         solution = fit.solve(syncs, (solution, shown))
         verdicts = _verdicts(inversion, found, solution, sources, options)
-    return verdicts, warnings
+    return verdicts, warnings + [
+        f"The correlations of {name} lie {abs(miss_s):.2f} s from where its syncs put them. "
+        "The syncs are followed, with a larger sigma. Check their values and signs."
+        for name, miss_s in zip(names, solution.contested_s, strict=True)
+        if miss_s
+    ]
 
 
 def _observations(

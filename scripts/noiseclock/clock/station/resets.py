@@ -123,11 +123,11 @@ def follow_resets(
             for each in (clock, before)
         )
         shown = evidence_of_change(new, old) > LEAST_EVIDENCE
-    if not shown:
+    # A clock that wanders can seem to have a habit in half of its hours.
+    if not (shown and fit(everything=True) and resets_of(clock).size):
         clock.parts, clock.course = before.parts, before.course
         hours.forget_restacks(station)
         return False
-    fit(everything=True)
     place_jumps(hours, station, gaps)
     clock.hourly = True
     clock.blur_s = float(np.median([abs(clock.step(n)[0]) for n in range(1, len(clock.parts))])) / 4
