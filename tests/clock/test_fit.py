@@ -246,3 +246,11 @@ def test_a_lone_sync_that_the_firm_centres_deny_is_named_and_doubted():
     history = outcome.verdicts["B"].history
     assert abs(history.error_at(0)) < 2.2 * history.sigma_at(0)
     assert "The correlations of B lie" in outcome.warnings[0]
+
+
+def test_a_visit_early_in_a_gap_sets_the_clock_for_the_time_after_it():
+    true_s = np.outer(DAYS < 20, [0, 0, 1.0])
+    seen_s = true_s.copy()
+    seen_s[19:26, 2] = np.nan
+    verdict = fitted(seen_s, "ABC", "A", 0, syncs={"C": [(20 * DAY_S, 0.0)]}).verdicts["C"]
+    assert verdict.rows.model_s[[0, -1]] == pytest.approx([1, 0], abs=0.05)

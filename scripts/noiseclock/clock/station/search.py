@@ -106,6 +106,8 @@ def search_network(
     if not options.plain:
         warnings += _fit_hours(hours, names, series, trusted, sources.gaps, options)
     for n in np.flatnonzero(~trusted).tolist():
+        syncs = options.syncs.get(names[n], ())
+        clocks[n].parts = [replace(p, since=_when_set(p.since, syncs)) for p in clocks[n].parts]
         refit(clocks[n], series[n], timeline, options, names[n])
     if not options.plain:
         for n in np.flatnonzero(~trusted).tolist():
@@ -124,6 +126,15 @@ def search_network(
         ]
     reason = account.reasons_of(inversion, timeline, shown, sources.gaps, recordings)
     return Searched(hours, series, measured, reason, responses, warnings)
+
+
+def _when_set(since: Moment, syncs: Sequence[tuple[float, float]]) -> Moment:
+    """A sync of zero within a jump's limits is a visit that set the clock, after the jump."""
+    inside = sorted(each for each in syncs if since.start_s < each[0] < since.end_s)
+    for (before_s, _), (time_s, error_s) in pairwise([(since.start_s, 0.0), *inside]):
+        if not error_s:
+            return replace(since, start_s=before_s, end_s=time_s)
+    return since
 
 
 def _fit_stacks(
