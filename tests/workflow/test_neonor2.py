@@ -111,3 +111,10 @@ def test_the_original_rate_runs_and_a_late_stamp_is_a_positive_error(real_data, 
     jumps = tables(tmp_path / "out")[1].query("kind == 'jump'")
     assert jumps.station.tolist() == ["2D.N2TV", FAULTY]
     assert jumps.value.tolist() == pytest.approx([2.25, -57.9], abs=0.2)
+
+
+def test_the_toolbox_method_models_the_drift_although_its_loops_do_not_close(results):
+    correlations = read_correlations(results, [*HEALTHY, FAULTY], slice(None))
+    events = run_chain(correlations, HEALTHY[:1], {"method": "toolbox"}).verdicts[FAULTY].events
+    assert (events[-1].kind, events[-1].value) == ("drift", pytest.approx(-0.083, abs=0.02))
+    assert max(event.sigma for event in events) < 0.3

@@ -116,7 +116,11 @@ def _observations(
         anchors.append(anchors_of(clock, span_s, options.unlocked.get(name, ()), rough))
         if not trusted[n]:
             sound[:, n] &= whole_stacks(clock, found.series[n], timeline, options.min_fault_s)
-    used = sound[:, ends].all(axis=2) & (np.abs(inversion.residual_s.data) < hours.period_s / 2)
+    delay_s, residual_s = inversion.delay_s.data, inversion.residual_s.data
+    # The toolbox's method leaves no delay out, so its stacks are modelled as it solved them.
+    if options.plain:
+        delay_s, residual_s = delay_s - residual_s, 0 * residual_s
+    used = sound[:, ends].all(axis=2) & (np.abs(residual_s) < hours.period_s / 2)
     # Part of the scatter is a station's own, so its pairs get the scale that its values have.
     scales = np.ma.array([clock.course.scale for clock in clocks], mask=trusted)[ends]
     blur_s = np.array([clock.blur_s for clock in clocks])
@@ -133,7 +137,7 @@ def _observations(
         paths[pair] = delays.distance_km, np.radians(delays.azimuth_deg)
     return Observations(
         *(clocks, trusted, anchors, found.series[0], ends),
-        *(np.where(used, inversion.delay_s.data, np.nan), sigma_s, centres, arrivals, paths),
+        *(np.where(used, delay_s, np.nan), sigma_s, centres, arrivals, paths),
         *(hours.period_s, options.min_fault_s, options.max_error_s, options.max_sigma_s),
     )
 
