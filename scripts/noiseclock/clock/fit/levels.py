@@ -108,7 +108,7 @@ class LevelSearch:
         return shift_s, rest, np.maximum(doubt_s, shared_s) * self.open_
 
     def _best_level(self, shift_s: np.ndarray, station: int) -> tuple[float, int, float]:
-        """The move to the rest that has most of the posterior, unless no rest has far more."""
+        """The move to the rest that has most of the posterior, unless no rest at all has more."""
         moves_s, density = self._posterior(shift_s, np.array([station]))
         prior, own = self._prior(station, shift_s[station] + moves_s), self.rests[station]
         shares = prior / prior.sum(axis=0) * density
@@ -116,7 +116,10 @@ class LevelSearch:
         if own:
             mass = shares @ np.gradient(moves_s)
             alike = np.abs(own.error_s - own.error_s[:, None]) < self.min_fault_s / 2
-            if PRIORS.moving_odds * (together := alike @ mass[:-1]).max() > mass[-1]:
+            first_s = own.error_s[0] + shift_s[station] + move_s
+            vague = abs(first_s) < self._doubt_s(moves_s - move_s, density)
+            odds = PRIORS.moving_odds if vague else 1.0
+            if odds * (together := alike @ mass[:-1]).max() > mass[-1]:
                 rest = int(np.argmax(mass[:-1] * alike[together.argmax()]))
                 move_s = -own.error_s[rest] - shift_s[station]
         return move_s, rest, self._doubt_s(moves_s - move_s, density)

@@ -47,7 +47,7 @@ class Priors:
     # not at its first. A rest of some hours, or one without lock, has these odds once more.
     offset_chance: float = 0.2
     later_rest_odds: float = 0.08
-    # To move a good clock does more harm than to leave a doubtful one, so it takes these odds.
+    # An offset that is smaller than its own doubt may spoil a good clock, so it needs these odds.
     moving_odds: float = 3.0
     # The chance that a centre of symmetry is whole cycles off, if it is firm and if it is not.
     firm_slip_chance: float = 0.005
