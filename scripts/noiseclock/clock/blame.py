@@ -6,6 +6,7 @@ all clocks alike is left to the fit.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -79,6 +80,7 @@ class Relative:
         }
         return {anchor: 0.0} | levels
 
+    @cached_property
     def anchors(self) -> list[int]:
         """The stations in order of how often the others keep their distance from them."""
         unrest = []
@@ -91,7 +93,7 @@ class Relative:
     def majority(self) -> dict[int, float]:
         """The largest group of clocks with GPS that keep time with each other."""
         best: dict[int, float] = {}
-        seen, locked = set[int](), [n for n in self.anchors() if not self.free[n]]
+        seen, locked = set[int](), [n for n in self.anchors if not self.free[n]]
         locked = [n for n in locked if np.isfinite(self.against(n)[0]).any()]
         for anchor in locked[:_MOST_ANCHORS]:
             if anchor not in seen and 2 * len(best) <= len(locked):
@@ -215,7 +217,7 @@ def choose_zero(relative: Relative, named: list[int], stations: list[str], plain
     """The named references, or else the largest steady group, or else the fewest changes."""
     never = np.zeros(len(relative.part), bool)
     if plain:
-        anchor = (named or sorted(relative.anchors(), key=relative.free.__getitem__))[0]
+        anchor = (named or sorted(relative.anchors, key=relative.free.__getitem__))[0]
         held = [anchor] * (not relative.free[anchor])
         return Zero(*relative.against(anchor), never, [anchor], held)
     majority = relative.majority()
@@ -223,9 +225,9 @@ def choose_zero(relative: Relative, named: list[int], stations: list[str], plain
         return _named_zero(relative, named, majority, stations)
     if len(majority) > 1:
         return relative.against_group(majority)
-    anchor = next(iter(majority or relative.anchors()))
+    anchor = next(iter(majority or relative.anchors))
     # A clock with GPS that recorded little must not leave the others without a zero.
-    tried = map(relative.against_consensus, dict.fromkeys([anchor, relative.anchors()[0]]))
+    tried = map(relative.against_consensus, dict.fromkeys([anchor, relative.anchors[0]]))
     if zeros := list(filter(None, tried)):
         zero = max(zeros, key=lambda each: np.isfinite(each.error_s).sum())
         warning = (
